@@ -1,0 +1,40 @@
+"""What the benchmarks share: a clock, a memory gauge and a table row."""
+
+import argparse
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def tiny() -> bool:
+    """Whether to run at a size that only proves that the benchmark still works."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--tiny", action="store_true", help=tiny.__doc__)
+    return parser.parse_args().tiny
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+    """The best wall time in seconds, and the last result."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return min(times), result
+
+
+def peak_megabytes(program: str) -> float:
+    """The peak resident memory of a fresh Python that runs `program` (Linux)."""
+    gauge = "\nprint([line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')][0])"
+    output = subprocess.run([sys.executable, "-c", program + gauge], check=True, capture_output=True, text=True)
+    return int(output.stdout.split()[-1]) / 1024
+
+
+def row(work: str, measured: str, target: str = "", met: bool | None = None) -> None:
+    """Print one row of a Markdown table."""
+    verdict = "" if met is None or tiny() else "met" if met else "MISSED"
+    print(f"| {work} | {measured} | {target} | {verdict} |", flush=True)

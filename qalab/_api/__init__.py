@@ -1,0 +1,1 @@
+"""Exports by area."""

@@ -1,0 +1,1 @@
+"""Public names of one area."""

@@ -1,0 +1,1 @@
+"""What the user describes: schedules, protocols, problems, baths, noise and feedback."""

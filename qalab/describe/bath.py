@@ -1,0 +1,131 @@
+"""Thermal baths, as the adiabatic master equation sees them."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel
+
+from qalab import checks
+from qalab.describe.lamb_shift import hilbert_transform
+from qalab.errors import InputError
+from qalab.units import GHz, mK
+
+SAME_FREQUENCY = 1e-9
+
+
+class Environment:
+    """What the solvers ask of a bath: its rate and shift at each Bohr frequency, and what it couples to."""
+
+    coupling: Any
+    lamb_shift: bool
+    correlation: Any
+    resolution: float
+
+    def rate(self, frequency: ArrayLike) -> Any:
+        """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
+        raise NotImplementedError
+
+    def shift(self, frequency: ArrayLike) -> Any:
+        """The Lamb shift S(w) = (1/2 pi) P int gamma(x) / (w - x) dx, in rad/ns."""
+        return self._shift(frequency)[()]
+
+    @cached_property
+    def _shift(self) -> Callable[[ArrayLike], np.ndarray]:
+        return hilbert_transform(self.rate)
+
+    def _check_options(self) -> None:
+        coupling = self.coupling
+        if isinstance(coupling, str):
+            checks.choice("coupling", coupling, ("independent", "collective"))
+        else:
+            single = not isinstance(coupling, list | tuple) or (len(coupling) > 0 and _is_row(coupling[0]))
+            single = single and getattr(coupling, "ndim", 2) != 3
+            coupling = tuple(checks.operator("coupling", each) for each in ([coupling] if single else coupling))
+            if not coupling:
+                raise checks.refusal("coupling", '"independent", "collective" or one or more operators', self.coupling)
+        correlation = self.correlation
+        if correlation is not None:
+            correlation = checks.operator("correlation", correlation).toarray()
+            if (lowest := np.linalg.eigvalsh(correlation)[0]) < -1e-12 * abs(correlation).max():
+                raise InputError(f"correlation must be positive semidefinite, but has the eigenvalue {lowest:.3g}")
+        checks.settle(self, coupling=coupling, correlation=correlation)
+        checks.settle(self, lamb_shift=checks.flag("lamb_shift", self.lamb_shift))
+        checks.settle(self, resolution=checks.number("resolution", self.resolution, 1e-12))
+
+    def _shown_options(self) -> str:
+        coupling = self.coupling if isinstance(self.coupling, str) else f"{len(self.coupling)} coupling operators"
+        return coupling + ", correlated" * (self.correlation is not None) + ", with Lamb shift" * self.lamb_shift
+
+
+def _is_row(item: Any) -> bool:
+    return isinstance(item, list | tuple | np.ndarray) and len(item) > 0 and np.isscalar(item[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ohmic(Environment):
+    """gamma(w) = 2 pi eta w exp(-|w| / cutoff) / (1 - exp(-w / T)), with w, cutoff and T in rad/ns.
+
+    `coupling` is "independent" (a bath on each Z_i), "collective" (one on sum Z_i), or Hermitian operators A_a.
+    `correlation` is a positive matrix C that makes the rates gamma_ab(w) = C_ab gamma(w).
+    Bohr frequencies within `resolution` (rad/ns) count as one.
+    """
+
+    eta: float = 1e-4
+    cutoff: float = 4 * GHz
+    temperature: float = 12 * mK
+    coupling: Any = "independent"
+    lamb_shift: bool = False
+    _: KW_ONLY
+    correlation: Any = None
+    resolution: float = SAME_FREQUENCY
+
+    def __post_init__(self) -> None:
+        checks.settle(self, eta=checks.number("eta", self.eta, 0), cutoff=checks.positive("cutoff", self.cutoff))
+        checks.settle(self, temperature=checks.number("temperature", self.temperature, 0))
+        self._check_options()
+
+    def rate(self, frequency: ArrayLike) -> Any:
+        """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
+        w, temperature = np.asarray(frequency, float), self.temperature
+        thermal = temperature / exprel(w / -temperature) if temperature > 1e-100 else np.maximum(w, 0)
+        return 2 * np.pi * self.eta * thermal * np.exp(abs(w) / -self.cutoff)
+
+    def __repr__(self) -> str:
+        numbers = f"eta {self.eta:g}, cutoff {self.cutoff / GHz:.4g} GHz, {self.temperature / mK:.4g} mK"
+        return f"Ohmic({numbers}, {self._shown_options()})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bath(Environment):
+    """A bath from your own `gamma(w)`: the rate in 1/ns of a jump that gives it w rad/ns.
+
+    A thermal one has gamma(-w) = exp(-w / T) gamma(w). The other arguments are those of `Ohmic`.
+    """
+
+    gamma: Callable[[Any], Any]
+    coupling: Any = "independent"
+    lamb_shift: bool = False
+    _: KW_ONLY
+    correlation: Any = None
+    resolution: float = SAME_FREQUENCY
+
+    def __post_init__(self) -> None:
+        if not callable(self.gamma):
+            raise checks.refusal("gamma", "a function of the frequency", self.gamma)
+        self._check_options()
+        self.rate(np.array([-1.0, 0.0, 1.0]))
+
+    def rate(self, frequency: ArrayLike) -> Any:
+        """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
+        w = np.asarray(frequency, float)
+        rates = checks.evaluate("gamma", self.gamma, w)
+        if (rates < 0).any():
+            raise checks.refusal(f"gamma({w[rates < 0][0]:g})", "at least 0", rates[rates < 0][0])
+        return rates[()]
+
+    def __repr__(self) -> str:
+        return f"Bath({getattr(self.gamma, '__name__', 'a rate function')}, {self._shown_options()})"

@@ -1,0 +1,21 @@
+"""The two ways in which qalab objects."""
+
+import warnings
+from pathlib import Path
+from sys import _getframe
+
+
+class InputError(ValueError):
+    """A refusal of the user's input. It names the argument or file, what was expected and what came."""
+
+
+class AccuracyWarning(UserWarning):
+    """A doubt about the accuracy of a result. It names the cure."""
+
+
+def doubt(message: str) -> None:
+    """Raise an AccuracyWarning at the user's own line, however deep in the engine we are."""
+    package, frame, depth = Path(__file__).parent, _getframe(), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=depth)

@@ -1,0 +1,1 @@
+"""Eigenframes: the levels, the gauge and the rates along the path."""

@@ -1,0 +1,1 @@
+"""Hamiltonians along an anneal."""

@@ -1,0 +1,1 @@
+"""Results: labelled arrays, their analysis and their files."""

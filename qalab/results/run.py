@@ -1,0 +1,172 @@
+"""What a solver returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.stats import bootstrap
+
+from qalab import checks, limits
+from qalab.errors import InputError
+from qalab.models.model import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """The labelled arrays of one run, in `data`, and the solver's arguments, in `inputs`.
+
+    Times are in ns and energies in rad/ns. A sampled quantity `x` has its standard error in `x_error`.
+    """
+
+    data: xr.Dataset
+    inputs: Mapping[str, Any]
+
+    @property
+    def model(self) -> Model:
+        """The model that was run."""
+        return self.inputs["model"]
+
+    @property
+    def populations(self) -> xr.DataArray:
+        """The population of each instantaneous level, by (time, level), with the coordinate s."""
+        return self._kept("populations", "only the quantum solvers give them")
+
+    @property
+    def populations_error(self) -> xr.DataArray:
+        """The standard error of `populations`; 0 for a deterministic solver."""
+        return self.data.get("populations_error", xr.zeros_like(self.populations))
+
+    @property
+    def energies(self) -> xr.DataArray:
+        """The energy of each level, by (time, level)."""
+        return self._kept("energies", "only the quantum solvers give them")
+
+    @property
+    def expectations(self) -> xr.DataArray:
+        """The mean of each observable, by (time, observable)."""
+        return self._kept("expectations", "pass observables={name: operator} to the solver")
+
+    @property
+    def expectations_error(self) -> xr.DataArray:
+        """The standard error of `expectations`; 0 for a deterministic solver."""
+        return self.data.get("expectations_error", xr.zeros_like(self.expectations))
+
+    @property
+    def success(self) -> float:
+        """For a problem that ends at s = 1, the chance of any best bit string; otherwise that of the ground level."""
+        return float(self.data["success"])
+
+    @property
+    def success_error(self) -> float:
+        """The standard error of `success`; 0 for a deterministic solver."""
+        return float(self.data.get("success_error", 0.0))
+
+    @property
+    def weights(self) -> xr.DataArray:
+        """The final distribution of the number of down spins, from 0 to n."""
+        return self._kept("weights", "its model is not made of qubits")
+
+    @property
+    def probabilities(self) -> xr.DataArray:
+        """The final chance of each basis state. For qubits, the index written in binary is the bit string."""
+        return self._kept("probabilities", "use probability(bits) or likeliest()")
+
+    @property
+    def state(self) -> np.ndarray:
+        """The final state in the model's basis: a vector if it was kept pure, otherwise a density matrix."""
+        if "vector" in self.data:
+            return self.data["vector"].values
+        density = self._kept("density", "only the quantum solvers give a final state").values
+        basis = self.data["basis"].values
+        limits.require_room("the density matrix", 16 * len(basis) ** 2, "use its factors, data.basis and data.density")
+        return basis @ density @ basis.conj().T
+
+    @property
+    def levels(self) -> int:
+        """How many levels were kept."""
+        return self.populations.sizes["level"]
+
+    @property
+    def leakage(self) -> float:
+        """An estimate of the probability misplaced by keeping only those levels."""
+        return float(self.data.attrs.get("leakage", 0.0))
+
+    @property
+    def jumps(self) -> pd.DataFrame:
+        """Each quantum jump: its trajectory, time, source level, target level and channel."""
+        self._kept("jump_time", "only trajectories(keep_jumps=True) keeps them")
+        return self.table("jump")
+
+    @property
+    def paths(self) -> xr.DataArray:
+        """The populations of single samples, by (path, time, level)."""
+        return self._kept("paths", "pass paths=, how many to keep, to a sampling solver")
+
+    def table(self, event: str) -> pd.DataFrame:
+        """The records of one kind of event, such as "jump", with a row for each."""
+        columns = {str(name): column for name, column in self.data.items() if column.dims == (event,)}
+        return pd.DataFrame({name.removeprefix(event + "_"): column.values for name, column in columns.items()})
+
+    def probability(self, bits: str) -> float:
+        """The chance of measuring this bit string at the end."""
+        if "bits" in self.data:
+            wanted = [int(bit) for bit in checks.bit_string("bits", bits, self.data.sizes["qubit"])]
+            return float((self.data["bits"].values == wanted).all(axis=1).mean())
+        return self.model.bit_probability(self.probabilities.values, bits)
+
+    def likeliest(self, count: int = 10) -> pd.DataFrame:
+        """The likeliest final bit strings, with their energies and their values in the problem's own terms."""
+        count = checks.integer("count", count, 1)
+        if "bits" in self.data:
+            rows, tally = np.unique(self.data["bits"].values, axis=0, return_counts=True)
+            top = np.argsort(-tally, kind="stable")[:count]
+            found = [("".join(map(str, rows[i].astype(int))), tally[i] / tally.sum()) for i in top]
+        else:
+            chances = self.probabilities.values
+            top = np.argsort(-chances.round(12), kind="stable")[:count]
+            found = [(self.model.basis_label(int(i)), chances[i]) for i in top]
+        return pd.DataFrame([{"bits": bits, "probability": p, **self.model.answer(bits)} for bits, p in found])
+
+    def interval(self, of: str = "success", confidence: float = 0.95, *, resamples: int = 1000) -> xr.DataArray:
+        """The bootstrap interval of "success" or, from the kept paths, of "populations", along the dimension `bound`."""
+        name = {"success": "samples", "populations": "paths"}[checks.choice("of", of, ("success", "populations"))]
+        samples = self._kept(name, "a bootstrap needs a sampling solver and, for populations, paths=count")
+        if len(samples) < max(2, self.data.attrs["count"]):
+            raise InputError(
+                f"a bootstrap of {of} needs every sample, and two or more, but this run kept {len(samples)}"
+            )
+        found = bootstrap(
+            (samples.values,),
+            np.mean,
+            n_resamples=checks.integer("resamples", resamples, 2),
+            confidence_level=checks.number("confidence", confidence, 0.01, 0.9999),
+            method="percentile",
+            batch=max(1, 4_000_000 // samples.size),
+            rng=np.random.default_rng(0),
+        )
+        bounds = [self.data[of].copy(data=bound) for bound in found.confidence_interval]
+        return xr.concat(bounds, pd.Index(["low", "high"], name="bound"))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the run to a netCDF file that `qa.load` and plain xarray open."""
+        from qalab.results.storage import save  # storage builds Runs, so it cannot be imported above
+
+        save(self, path)
+
+    def _kept(self, name: str, cure: str) -> xr.DataArray:
+        if name not in self.data:
+            raise InputError(f"this run has no {name.replace('_time', 's')}: {cure}")
+        return self.data[name]
+
+    def __repr__(self) -> str:
+        facts = self.data.attrs
+        rows = {name: repr(self.inputs[name]) for name in ("model", "protocol", "bath") if self.inputs.get(name)}
+        rows["success"] = f"{self.success:.4f}" + (f" +- {self.success_error:.4f}" if "count" in facts else "")
+        if "populations" in self.data:
+            rows["levels"] = f"{self.levels} of {self.model.dimension}, leakage {self.leakage:.1g}"
+        rows |= {name: str(facts[name]) for name in ("steps", "count", "seed") if name in facts}
+        return "\n  ".join([f"Run of {facts['solver']}", *(f"{name:9}{text}" for name, text in rows.items())])

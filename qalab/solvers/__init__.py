@@ -1,0 +1,1 @@
+"""Solvers, and the stepper and sampler that they share."""

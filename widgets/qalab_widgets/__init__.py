@@ -1,0 +1,1 @@
+"""Controls, plots and explorers for qalab notebooks."""
