@@ -1,0 +1,56 @@
+"""The ferromagnetic p-spin model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from qalab import checks
+from qalab.describe.schedule import Schedule
+from qalab.models.features import survey
+from qalab.models.operators import diagonal
+from qalab.models.symmetric import Symmetric
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PSpin(Symmetric):
+    """n spins with a p-body ferromagnetic coupling, on a schedule; see `pspin`."""
+
+    n: int
+    p: int
+    schedule: Schedule
+    symmetric: bool = False
+
+    def __post_init__(self) -> None:
+        checks.instance("schedule", self.schedule, Schedule, "qa.schedules.dw2000q()")
+        checks.settle(self, n=checks.integer("n", self.n, 1, 10**6), p=checks.integer("p", self.p, 1, 1000))
+        checks.settle(self, symmetric=checks.flag("symmetric", self.symmetric))
+
+    @property
+    def qubits(self) -> int:
+        return self.n
+
+    @cached_property
+    def operators(self) -> tuple[sparse.csr_array, ...]:
+        return self._sum_x(), diagonal(self.problem_energies)
+
+    def coefficients(self, s: ArrayLike, gain: ArrayLike = 1.0) -> np.ndarray:
+        return np.stack([-self.schedule.A(s) / 2, self.schedule.B(s) / 2], axis=-1)
+
+    @cached_property
+    def landmarks(self) -> tuple[float, ...]:
+        return survey(self.coefficients, depth=12)[0] if len(self.schedule.s) > 2 else ()
+
+    def __repr__(self) -> str:
+        return f"PSpin({self.n} spins, p = {self.p}{self._shown_space()}, {self.schedule!r})"
+
+
+def pspin(n: int, p: int, schedule: Schedule, symmetric: bool = False) -> PSpin:
+    """H = -A(s)/2 sum X_i - B(s)/2 n (sum Z_i / n)^p, with A and B in rad/ns.
+
+    `symmetric=True` works in total-spin blocks, about n^2/4 states instead of 2^n. `success` and `weights` stay
+    exact for a closed system, a collective bath and independent baths. `model.dicke(down)` is a Dicke start.
+    """
+    return PSpin(n, p, schedule, symmetric)
