@@ -1,4 +1,4 @@
-"""Sizes past which a solver refuses, before it takes the memory."""
+"""Sizes past which a solver or a reader refuses, before it takes the memory. docs/limits.md lists them."""
 
 from qalab.errors import InputError
 
@@ -7,6 +7,14 @@ LEVELS = 1024  # a step costs levels^3
 SAMPLES = 10**9
 TIMES = 100_000
 RESULT_BYTES = 4 * 2**30  # any one array that the user asks to keep
+
+FILE_BYTES = 100 * 2**20  # a dense problem of 3,000 spins
+UNPACKED_BYTES = 200 * 2**20  # the XML inside a workbook
+PARAMETER_BYTES = 2**20  # YAML is parsed a hundred times more slowly than a table
+PARAMETER_VALUES = 10**6  # once aliases are expanded
+NESTING = 50
+CELLS = 5 * 10**6  # of a schedule, a curve or a workbook, which are held whole
+COUPLERS = 10**7  # of a problem given as a matrix
 
 
 def require_room(what: str, size: float, cure: str) -> None:
