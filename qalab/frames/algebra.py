@@ -1,0 +1,113 @@
+"""Small dense-matrix kernels, for real and complex matrices alike.
+
+They are written as loops and plain products, which compile far faster than NumPy's array expressions do.
+"""
+
+import numpy as np
+from numba import njit
+
+
+@njit(cache=True, nogil=True)
+def adjoint(matrix: np.ndarray) -> np.ndarray:
+    """The conjugate transpose."""
+    result = np.empty((matrix.shape[1], matrix.shape[0]), matrix.dtype)
+    for i in range(matrix.shape[1]):
+        for j in range(matrix.shape[0]):
+            result[i, j] = matrix[j, i].conjugate()
+    return result
+
+
+@njit(cache=True, nogil=True)
+def affine(matrix: np.ndarray, scale: float, shift: float) -> np.ndarray:
+    """scale * matrix + shift * identity."""
+    result = np.empty_like(matrix)
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            result[i, j] = scale * matrix[i, j]
+        result[i, i] += shift
+    return result
+
+
+@njit(cache=True, nogil=True)
+def norm(matrix: np.ndarray, shift: float) -> float:
+    """A row-sum bound on the size of matrix + shift * identity."""
+    largest = 0.0
+    for i in range(len(matrix)):
+        total = 0.0
+        for j in range(len(matrix)):
+            entry = matrix[i, j] + (shift if i == j else 0.0)
+            total += abs(entry.real) + abs(entry.imag)
+        largest = max(largest, total)
+    return largest
+
+
+@njit(cache=True, nogil=True)
+def block(matrix: np.ndarray, low: int, high: int) -> np.ndarray:
+    """A copy of the diagonal block from `low` to `high`."""
+    result = np.empty((high - low, high - low), matrix.dtype)
+    for i in range(high - low):
+        for j in range(high - low):
+            result[i, j] = matrix[low + i, low + j]
+    return result
+
+
+@njit(cache=True, nogil=True)
+def put_block(matrix: np.ndarray, low: int, values: np.ndarray) -> None:
+    """Overwrite the diagonal block that begins at `low`."""
+    for i in range(len(values)):
+        for j in range(len(values)):
+            matrix[low + i, low + j] = values[i, j]
+
+
+@njit(cache=True, nogil=True)
+def nearest_unitary(contraction: np.ndarray) -> np.ndarray:
+    """The unitary factor of a matrix whose singular values are at most 1."""
+    matrix = contraction
+    for _ in range(8):  # Newton-Schulz converges quadratically, and is far cheaper than an SVD
+        gram = adjoint(matrix) @ matrix
+        defect = norm(gram, -1.0)
+        if defect > 0.9:
+            break
+        matrix = matrix @ affine(gram, -0.5, 1.5)
+        if defect < 1e-8:
+            return matrix
+    left, _, right = np.linalg.svd(contraction)
+    return left @ right
+
+
+@njit(cache=True, nogil=True)
+def log_unitary(unitary: np.ndarray) -> np.ndarray:
+    """The anti-Hermitian logarithm: square roots until it is near 1, then the series of arcsinh."""
+    factor = 1.0
+    while norm(unitary, -1.0) > 0.3 and factor < 64:
+        unitary, factor = nearest_unitary(affine(unitary, 0.5, 0.5)), 2 * factor
+    sinh = affine(unitary - adjoint(unitary), 0.5, 0.0)
+    square = sinh @ sinh
+    series = affine(square, 35 / 1152, -5 / 112)
+    for coefficient in (3 / 40, -1 / 6, 1.0):
+        series = affine(square @ series, 1.0, coefficient)
+    return affine(sinh @ series, factor, 0.0)
+
+
+@njit(cache=True, nogil=True)
+def exponential(matrix: np.ndarray, time: float) -> np.ndarray:
+    """exp(matrix * time), by scaling and squaring."""
+    squarings = int(np.ceil(np.log2(max(4 * norm(matrix, 0.0) * time, 1.0))))
+    small = affine(matrix, time / 2.0**squarings, 0.0)
+    result = affine(small, 1 / 11, 1.0)
+    for order in range(10, 0, -1):
+        result = affine(small @ result, 1 / order, 1.0)
+    for _ in range(squarings):
+        result = result @ result
+    return result
+
+
+@njit(cache=True, nogil=True)
+def conjugate(unitary: np.ndarray, rho: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """U rho U^+ for matrices that are block diagonal."""
+    result = np.zeros_like(rho)
+    for sector in range(len(bounds) - 1):
+        low, high = bounds[sector], bounds[sector + 1]
+        part = block(unitary, low, high)
+        put_block(result, low, part @ block(rho, low, high) @ adjoint(part))
+    return result

@@ -1,0 +1,104 @@
+"""The lowest levels of H at each point of the path."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from qalab.frames.link import Link, join
+from qalab.frames.memo import Memo
+from qalab.frames.space import Space
+from qalab.models.model import Model
+
+Place = tuple[float, float]  # s, and the gain of the fields
+
+
+class Frame(NamedTuple):
+    """H's eigensystem at one place. The kept levels come first, sector by sector; then come a few guard levels,
+    which hold no population and only tell what the truncation costs."""
+
+    place: Place
+    coefficients: np.ndarray
+    energies: np.ndarray  # kept and guard levels
+    vectors: np.ndarray  # their columns, in the space's coordinates
+    cluster: np.ndarray  # for each kept level, the first level that is degenerate with it
+    terms: np.ndarray  # each H_k between the kept levels
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The vectors of the kept levels."""
+        return self.vectors[:, : len(self.cluster)]
+
+    @property
+    def order(self) -> np.ndarray:
+        """The kept levels from the lowest up, across sectors."""
+        return np.argsort(self.energies[: len(self.cluster)], kind="stable")
+
+
+class Frames:
+    """Gives the frames of a model with up to `levels` levels in each sector, and the links between them."""
+
+    def __init__(self, model: Model, space: Space, levels: int, resolution: float) -> None:
+        self.model, self.space, self.resolution = model, space, resolution
+        self.counts = np.minimum(space.sizes, levels)
+        self.solved = np.minimum(space.sizes, levels + max(4, levels // 4))
+        self.bounds = np.cumsum([0, *self.counts])
+        self.sector = np.repeat(np.arange(len(self.counts)), self.counts)
+        self.levels = int(self.bounds[-1])
+        self.truncated = self.levels < space.size
+        self.memo, self.key = Memo.of(model), (space, self.levels, resolution)
+
+    def at(self, place: Place) -> Frame:
+        """The frame at (s, gain)."""
+        return self.memo.get((self.key, place), lambda: self._solve(place))
+
+    def link(self, old: Frame, new: Frame) -> Link:
+        """How the levels of one frame go on in the next."""
+        return self.memo.get((self.key, old.place, new.place), lambda: self._join(old, new))
+
+    def coefficients(self, place: Place) -> np.ndarray:
+        """The model's coefficients at (s, gain)."""
+        return self.memo.get(place, lambda: self.model.coefficients(*place))
+
+    def between(self, stacked: Any, columns: np.ndarray) -> np.ndarray:
+        """<a|O|b> between the given vectors, for each operator O of a stack."""
+        return columns.conj().T @ (stacked @ columns).reshape(-1, *columns.shape)
+
+    def _solve(self, place: Place) -> Frame:
+        coefficients = self.coefficients(place)
+        blocks = self.space.lowest(coefficients, self.solved)
+        energies, vectors = blocks[0] if len(blocks) == 1 else self._gather(blocks)
+        vectors = np.ascontiguousarray(vectors)
+        cluster = _clusters(energies, self.sector, self.resolution)
+        terms = self.between(self.space.stacked_terms, vectors[:, : self.levels])
+        return Frame(place, coefficients, energies, vectors, cluster, terms)
+
+    def _gather(self, blocks: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+        energies = np.concatenate([block[0] for block in blocks])
+        vectors = np.zeros((self.space.size, len(energies)), blocks[0][1].dtype)
+        for row, column, (_, block) in zip(self.space.bounds, np.cumsum([0, *self.solved]), blocks):
+            vectors[row : row + block.shape[0], column : column + block.shape[1]] = block
+        if not self.truncated:
+            return energies, vectors
+        is_guard = np.concatenate([np.arange(solved) >= kept for solved, kept in zip(self.solved, self.counts)])
+        order = np.argsort(is_guard, kind="stable")
+        return energies[order], vectors[:, order]
+
+    def _join(self, old: Frame, new: Frame) -> Link:
+        middle = self.coefficients(((old.place[0] + new.place[0]) / 2, (old.place[1] + new.place[1]) / 2))
+        return join(
+            new.vectors.conj().T @ old.kept,
+            (old.energies, old.cluster, old.terms, old.coefficients),
+            (new.energies, new.cluster, new.terms, new.coefficients),
+            middle,
+            self.bounds,
+        )
+
+
+@njit(cache=True, nogil=True)
+def _clusters(energies: np.ndarray, sector: np.ndarray, resolution: float) -> np.ndarray:
+    cluster = np.arange(len(sector))
+    for a in range(1, len(sector)):
+        if sector[a] == sector[a - 1] and energies[a] - energies[a - 1] <= resolution:
+            cluster[a] = cluster[a - 1]
+    return cluster

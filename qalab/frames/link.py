@@ -1,0 +1,164 @@
+"""The unitary step from one eigenframe to the next.
+
+In the moving eigenbasis, with u from -1/2 to 1/2 across a step of length h,
+
+    d psi / du = (M + u B) psi,    M = -i h E + K,    B = -i h dE + dK,
+
+where K is the turn of the basis. M is solved exactly and u B to first order, with its oscillation integrated in
+closed form (a modified Magnus step). That is of fourth order, and holds however many periods the step spans.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from qalab.frames.algebra import adjoint, affine, block, log_unitary, nearest_unitary, put_block
+from qalab.frames.gauge import align
+
+End = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # a frame's energies, clusters, terms and coefficients
+
+
+class Link(NamedTuple):
+    """All of a step that depends on neither its duration nor the bath. Levels are numbered as in the old frame."""
+
+    before: np.ndarray  # the old basis, turned to face the new
+    after: np.ndarray  # the new basis, reordered and turned to face the old
+    follows: np.ndarray  # the new number of each level
+    turn: np.ndarray  # K
+    turn_change: np.ndarray  # dK
+    energy: np.ndarray  # E at the start, its mean, and E at the end
+    escape: np.ndarray  # each level's overlap squared with the dropped levels; and the same over their gaps squared
+
+
+def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> Link:
+    """Link two frames, given <new|old> (guard levels below) and the coefficients halfway."""
+    return Link(*_join(overlap, old, new, middle, bounds), _escape(overlap, old[0], new[0]))
+
+
+@njit(cache=True, nogil=True)
+def _join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> tuple:
+    size = bounds[-1]
+    before, after = np.zeros((size, size), overlap.dtype), np.zeros((size, size), overlap.dtype)
+    turn, turn_change = np.zeros((size, size), overlap.dtype), np.zeros((size, size), overlap.dtype)
+    follows, energy = np.empty(size, np.int64), np.empty((3, size))
+    for sector in range(len(bounds) - 1):
+        low, high = bounds[sector], bounds[sector + 1]
+        w = nearest_unitary(block(overlap, low, high))  # truncation leaves it slightly short of unitary
+        heirs, old_basis, new_basis = align(w, old[1][low:high] - low, new[1][low:high] - low)
+        log = log_unitary(adjoint(new_basis) @ w @ old_basis)
+        # dH/du at both ends, from the parabola through the three sets of coefficients
+        slope0 = _combine(old[2], 4 * middle - 3 * old[3] - new[3], low, old_basis)
+        slope1 = _combine(new[2], 3 * new[3] + old[3] - 4 * middle, low, new_basis)
+        for a in range(high - low):
+            follows[low + a] = low + heirs[a]
+            first, last = old[0][low + a], new[0][low + heirs[a]]
+            energy[0, low + a], energy[2, low + a] = first, last
+            energy[1, low + a] = (first + last) / 2 + (slope0[a, a] - slope1[a, a]).real / 12
+        change = np.zeros_like(log)
+        for a in range(high - low):
+            for b in range(high - low):
+                gap0, gap1 = energy[0, low + a] - energy[0, low + b], energy[2, low + a] - energy[2, low + b]
+                # K = dH/du over the gap, which is of no use where the gap closes
+                if gap0 * gap1 > max(1e-14, (gap0 - gap1) ** 2):
+                    change[a, b] = slope1[a, b] / gap1 - slope0[a, b] / gap0
+        put_block(before, low, old_basis)
+        put_block(after, low, new_basis)
+        put_block(turn_change, low, change)
+        put_block(turn, low, log - (change @ log - log @ change) / 12)  # log W holds this commutator as well as K
+    return before, after, follows, turn, turn_change, energy
+
+
+@njit(cache=True, nogil=True)
+def _combine(terms: np.ndarray, weights: np.ndarray, low: int, basis: np.ndarray) -> np.ndarray:
+    total = np.zeros_like(basis)
+    for k in range(len(terms)):
+        for a in range(len(basis)):
+            for b in range(len(basis)):
+                total[a, b] += weights[k] * terms[k, low + a, low + b]
+    return adjoint(basis) @ total @ basis
+
+
+@njit(cache=True, nogil=True)
+def _escape(overlap: np.ndarray, old_energies: np.ndarray, new_energies: np.ndarray) -> np.ndarray:
+    solved, kept = overlap.shape
+    escape = np.zeros((2, kept))
+    for b in range(kept if solved > kept else 0):
+        rest, gap = 1.0, 0.0
+        for a in range(solved):
+            weight = abs(overlap[a, b]) ** 2
+            rest -= weight
+            if a >= kept:
+                gap = max(min(abs(old_energies[a] - old_energies[b]), abs(new_energies[a] - new_energies[b])), 1e-9)
+                escape[0, b] += weight
+                escape[1, b] += weight / gap**2
+        escape[0, b] += max(rest, 0.0)
+        escape[1, b] += max(rest, 0.0) / gap**2  # what no guard level holds lies above the last of them
+    return escape
+
+
+@njit(cache=True, nogil=True)
+def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """U from the old eigenbasis to the new. `shifts` holds the Lamb shift at both ends, or nothing."""
+    unitary = np.zeros(link.turn.shape, np.complex128)
+    for sector in range(len(bounds) - 1):
+        low, high = bounds[sector], bounds[sector + 1]
+        size = high - low
+        before, after = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)
+        mean, drift = np.empty_like(before), np.empty_like(before)  # i M and B
+        for a in range(size):
+            for b in range(size):
+                before[a, b], after[a, b] = link.before[low + a, low + b], link.after[low + a, low + b]
+                mean[a, b], drift[a, b] = 1j * link.turn[low + a, low + b], link.turn_change[low + a, low + b]
+            mean[a, a] += duration * link.energy[1, low + a]
+            drift[a, a] -= 1j * duration * (link.energy[2, low + a] - link.energy[0, low + a])
+        if len(shifts):
+            first = adjoint(before) @ block(shifts[0], low, high) @ before
+            last = adjoint(after) @ block(shifts[1], low, high) @ after
+            mean, drift = mean + duration / 2 * (first + last), drift - 1j * duration * (last - first)
+        put_block(unitary, low, after @ _modified_magnus(mean, drift) @ adjoint(before))
+    return unitary
+
+
+@njit(cache=True, nogil=True)
+def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """exp(M/2) exp(int u exp(-M u) B exp(M u) du) exp(M/2)."""
+    phases, modes = np.linalg.eigh(mean)
+    modes = modes.copy()
+    half = np.exp(-0.5j * phases)
+    kick = adjoint(modes) @ drift @ modes
+    for a in range(len(kick)):
+        for b in range(len(kick)):
+            angle, wave = phases[a] - phases[b], half[b] * half[a].conjugate()
+            moment = angle / 12 if abs(angle) < 1e-3 else (2 * wave.imag / angle - wave.real) / angle
+            kick[a, b] *= 1j * moment
+    kick = np.linalg.inv(affine(kick, -0.5, 1.0)).copy()
+    kick = affine(kick, 2.0, -1.0)  # Cayley's form of the exponential is exactly unitary
+    for a in range(len(kick)):
+        for b in range(len(kick)):
+            kick[a, b] *= half[a] * half[b]
+    return modes @ kick @ adjoint(modes)
+
+
+@njit(cache=True, nogil=True)
+def skipped_crossings(link: Link, duration: float, rho: np.ndarray, diagonals: np.ndarray) -> float:
+    """The probability that is misplaced by passing straight through avoided crossings inside the step.
+
+    Step doubling cannot see a crossing that is narrower than its steps. `diagonals` holds each level's own element
+    of the bath's jump operators, by (level, channel).
+    """
+    total = 0.0
+    for a in range(len(rho)):
+        for b in range(a):
+            gap0, gap1 = link.energy[0, a] - link.energy[0, b], link.energy[2, a] - link.energy[2, b]
+            if gap0 * gap1 >= 0 or link.turn[a, b] == 0:
+                continue
+            sweep = abs(gap0 - gap1)
+            coupling = abs(link.turn[a, b] * gap0 * gap1) / sweep
+            dwell = 2 * np.pi * coupling * duration / sweep  # the time for which the two levels are mixed
+            landau_zener, dephasing = min(1.0, coupling * dwell), 0.0
+            for k in range(diagonals.shape[1]):
+                dephasing += abs(diagonals[a, k] - diagonals[b, k]) ** 2 / 4
+            total += min(1.0, landau_zener + dephasing * dwell) * abs(rho[a, a] - rho[b, b])
+            total += 2 * np.sqrt(landau_zener) * abs(rho[a, b])
+    return total

@@ -1,0 +1,91 @@
+"""The levels along an anneal, and the minimum gap."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
+
+from qalab import checks, limits
+from qalab.describe.bath import SAME_FREQUENCY, Ohmic
+from qalab.errors import InputError
+from qalab.frames.frame import Frames
+from qalab.frames.rates import channels
+from qalab.frames.space import Space, reachable_space
+from qalab.frames.threads import one_blas_thread
+from qalab.models.model import Model
+
+
+def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None) -> xr.DataArray:
+    """The lowest eigenvalues of H(s) in rad/ns, by (s, level). By default 16 of them, at 65 even values of s.
+
+    A model in symmetry blocks lists each block's levels once, whatever their multiplicity.
+    """
+    checks.instance("model", model, Model, "qa.ising(h, J, schedule)")
+    grid = np.linspace(0, 1, 65) if s is None else checks.array("s", np.atleast_1d(s))
+    if not 0 < grid.size <= limits.TIMES or grid.min() < 0 or grid.max() > 1:
+        raise checks.refusal("s", f"from 1 to {limits.TIMES:,} values between 0 and 1", s)
+    count = 16 if levels is None else checks.integer("levels", levels, 1, limits.LEVELS)
+    with one_blas_thread():
+        frames = Frames(model, reachable_space(model, None), count, SAME_FREQUENCY)
+        energies = np.array([_energies(frames, float(at))[:count] for at in grid])
+    coords = {"s": grid, "level": np.arange(energies.shape[1])}
+    return xr.DataArray(energies, coords, ("s", "level"), "energy", {"units": "rad/ns"})
+
+
+def minimum_gap(
+    model: Model, level: int | None = None, *, initial: Any = None, coupling: Any = None
+) -> tuple[float, float]:
+    """The least E_level(s) - E_0(s) in rad/ns, and the s where it lies.
+
+    By default `level` is the lowest one that does not join the ground level at s = 1, since reaching those that do
+    is no failure. A model in symmetry blocks counts only the blocks that the dynamics can reach: from `initial`
+    (by default the ground state at s = 0) and through a bath's `coupling` (by default none).
+    """
+    checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
+    with one_blas_thread():
+        state = model.state(initial) if initial is not None else _ground_state(model)
+        space = reachable_space(model, state, () if coupling is None else channels(model, Ohmic(coupling=coupling)))
+        above = _first_apart(model, space) if level is None else checks.integer("level", level, 1, space.size - 1)
+        frames = Frames(model, space, max(16, above + 1), SAME_FREQUENCY)
+
+        def gap(s: float) -> float:
+            energies = _energies(frames, float(s))
+            return float(energies[above] - energies[0])
+
+        grid = np.unique(np.concatenate([np.linspace(0, 1, 65), model.landmarks]))
+        gaps = np.array([np.inf, *map(gap, grid), np.inf])
+        # A narrow dip shows on the grid only as a V, and not always as the lowest: its slopes say how deep it can go.
+        dips = np.flatnonzero((gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] < gaps[2:]))
+        found = (float(gaps.min()), float(grid[gaps.argmin() - 1]))
+        for i in sorted(dips, key=lambda i: gaps[i + 1]):
+            if 2 * gaps[i + 1] - max(gaps[i], gaps[i + 2]) < found[0] - 1e-12:
+                low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
+                # The square of a gap is a parabola at an avoided crossing, however narrow that is.
+                best = minimize_scalar(lambda s: gap(s) ** 2, bounds=(low, high), options={"xatol": 1e-12})
+                found = min(found, (float(np.sqrt(best.fun)), float(best.x)))
+    return found
+
+
+def _energies(frames: Frames, s: float) -> np.ndarray:
+    return np.sort(frames.at((s, 1.0)).energies[: frames.levels])
+
+
+def _ground_state(model: Model) -> np.ndarray | None:
+    if len(model.sectors) == 1:
+        return None
+    frame = Frames(model, reachable_space(model, None), 1, SAME_FREQUENCY).at((0.0, 1.0))
+    return frame.vectors[:, frame.order[0]]
+
+
+def _first_apart(model: Model, space: Space) -> int:
+    if (problem := model.problem_energies) is not None:
+        inside = problem if len(model.sectors) == 1 else space.restrict(problem)
+        joined = int((inside - inside.min() <= 1e-10 * np.ptp(problem)).sum())
+    else:
+        energies = _energies(Frames(model, space, 16, SAME_FREQUENCY), 1.0)
+        joined = int((energies - energies[0] <= SAME_FREQUENCY).sum())
+    if joined >= min(space.size, limits.LEVELS):
+        raise InputError(f"the lowest {joined} levels all join at s = 1; say which gap you want with level=")
+    return joined

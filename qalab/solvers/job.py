@@ -1,0 +1,137 @@
+"""The checked arguments that the quantum solvers share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qalab import checks, limits
+from qalab.describe.bath import SAME_FREQUENCY, Environment
+from qalab.describe.protocol import Protocol
+from qalab.errors import InputError
+from qalab.frames.frame import Frame, Frames
+from qalab.frames.rates import channels
+from qalab.frames.space import Space
+from qalab.models.model import Model
+from qalab.models.operators import pauli
+
+Observable = Any  # a sparse matrix, or a function of s that gives a matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What to evolve, from which state, and what to record."""
+
+    model: Model
+    protocol: Protocol
+    bath: Environment | None
+    couplings: tuple[Any, ...]
+    state: np.ndarray | None  # a vector or a density matrix in the model's basis; None is the ground state
+    times: np.ndarray | None
+    levels: int | None
+    tol: float
+    observables: dict[str, Observable]
+    inputs: dict[str, Any]  # the arguments by name, for the Run
+
+    @classmethod
+    def checked(
+        cls,
+        model: Model,
+        protocol: Protocol,
+        bath: Environment | None,
+        initial: Any,
+        times: Any,
+        levels: int | None,
+        tol: float,
+        observables: Mapping[str, Any] | None,
+    ) -> "Job":
+        """Refuse what is wrong, before any long work."""
+        checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
+        checks.instance("protocol", protocol, Protocol, "qa.forward(1000)")
+        if protocol.gain is not None and not model.has_fields:
+            raise InputError("the protocol has a gain, which scales the fields h of an Ising model; this one has none")
+        for gate in {id(gate): gate for _, gate in protocol.pulses}.values():
+            if not isinstance(gate, str):
+                model.gate(gate, protocol.s(0))
+        tol = checks.number("tol", tol, 1e-10, 0.1)
+        if levels is not None:
+            levels = checks.integer("levels", levels, 1)
+            checks.integer("levels", min(levels, max(model.sectors)), 1, limits.LEVELS)
+        times = None if times is None else _times(times, protocol.duration)
+        state = None if initial is None else model.state(initial)
+        watched = _observables(observables, model, protocol.s(0))
+        inputs = {"model": model, "protocol": protocol} | ({} if bath is None else {"bath": bath})
+        inputs |= {"initial": initial if isinstance(initial, str) else state, "times": times, "levels": levels}
+        inputs |= {"tol": tol, "observables": watched or None}
+        couplings = () if bath is None else channels(model, bath)
+        return cls(model, protocol, bath, couplings, state, times, levels, tol, watched, inputs)
+
+    @property
+    def resolution(self) -> float:
+        """Energies within this many rad/ns are degenerate."""
+        return SAME_FREQUENCY if self.bath is None else self.bath.resolution
+
+    def start(self, frames: Frames, frame: Frame) -> np.ndarray:
+        """The initial vector or density matrix between the kept levels. What lies outside them is missing."""
+        if self.state is None:
+            lowest = np.argsort(frame.energies, kind="stable")
+            if len(lowest) > 1 and np.diff(frame.energies[lowest[:2]])[0] <= self.resolution:
+                where = f"s = {frame.place[0]:.6g}"
+                raise InputError(f"the ground state at the start ({where}) is degenerate; choose one with initial=")
+            return np.eye(1, frames.levels, lowest[0], dtype=complex)[0]
+        inside = frame.kept.conj().T @ frames.space.restrict(self.state)
+        if inside.ndim == 2:
+            inside = frame.kept.conj().T @ frames.space.restrict(inside.conj().T)
+        return inside.astype(complex)
+
+    def observed(self, space: Space) -> Callable[[Frame], np.ndarray]:
+        """A function that gives the observables between a frame's kept levels, by (observable, a, b)."""
+        fixed = {name: space.project(each) for name, each in self.observables.items() if not callable(each)}
+
+        def between(frame: Frame) -> np.ndarray:
+            kept, matrices = frame.kept, []
+            for name, each in self.observables.items():
+                operator = (
+                    fixed[name] if name in fixed else space.project(_matrix(name, each(frame.place[0]), self.model))
+                )
+                matrices.append(kept.conj().T @ (operator @ kept))
+            return np.array(matrices, complex).reshape(-1, kept.shape[1], kept.shape[1])
+
+        return between
+
+
+def required_bath(bath: Any) -> Environment:
+    """The bath of a solver that cannot do without one."""
+    if not isinstance(bath, Environment):
+        raise checks.refusal("bath", "a bath, such as qa.Ohmic() (qa.schrodinger runs without one)", bath)
+    return bath
+
+
+def _times(times: Any, duration: float) -> np.ndarray:
+    if hasattr(times, "__len__") and np.size(times) > limits.TIMES:
+        raise InputError(f"times has {np.size(times):,} entries, and the limit is {limits.TIMES:,}; record fewer")
+    values = checks.array("times", times)
+    if not values.size or (np.diff(values) <= 0).any():
+        raise checks.refusal("times", "one or more times in ns that rise strictly", times)
+    if values[0] < 0 or values[-1] > duration * (1 + 1e-12) or (values[:-1] >= duration).any():
+        raise checks.refusal("times", f"within the protocol, from 0 to {duration:g} ns", values[[0, -1]].tolist())
+    return np.minimum(values, duration)
+
+
+def _observables(observables: Mapping[str, Any] | None, model: Model, s: float) -> dict[str, Observable]:
+    if observables is None:
+        return {}
+    if not isinstance(observables, Mapping) or not all(isinstance(name, str) for name in observables):
+        raise checks.refusal("observables", "a dict {name: operator}", observables)
+    checked = {}
+    for name, each in observables.items():
+        varies = callable(each) and not hasattr(each, "full")  # a QuTiP operator can be called too
+        matrix = _matrix(name, each(s) if varies else each, model)
+        checked[name] = each if varies else matrix
+    return checked
+
+
+def _matrix(name: str, operator: Any, model: Model) -> Any:
+    operator = pauli(operator) if isinstance(operator, str) else operator
+    return checks.operator(f"the observable {name!r}", operator, model.dimension)

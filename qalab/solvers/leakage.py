@@ -1,0 +1,47 @@
+"""Estimates how much probability is misplaced by keeping only the lowest levels."""
+
+import numpy as np
+
+from qalab.solvers.stepper import Move
+
+
+class Leakage:
+    """Follows three things along a run, and keeps the worst that their sum becomes.
+
+    - The amplitude that a turning basis sends to the dropped levels. It builds up in a quench, and stays at its
+      adiabatic size otherwise.
+    - The population that the bath would hold in the guard levels.
+    - The population that would have gone from one kept level to another by way of the guard levels.
+    """
+
+    def __init__(self, levels: int, at_start: float) -> None:
+        self.lost = self.worst = max(at_start, 0.0)
+        self.amplitude = self.held = 0.0
+        self.detour = np.zeros(levels)
+
+    def lose(self, probability: float) -> None:
+        """Count what a pulse or a jump of H took out."""
+        self.lost += max(probability, 0.0)
+        self.worst = max(self.worst, self.lost)
+
+    def follow(self, move: Move, before: np.ndarray, after: np.ndarray) -> None:
+        """Count one step, given the density matrix at its two ends."""
+        if move.link is None or move.duration == 0:
+            return
+        sudden, adiabatic = np.sqrt(move.link.escape @ abs(before.diagonal()))
+        self.amplitude = min(self.amplitude + sudden, 2 * adiabatic / move.duration)
+        thermal = 0.0
+        if move.end.dissipator is not None:
+            thermal = self._thermal(move, move.end.dissipator.rates, abs(after.diagonal()))
+        self.worst = min(1.0, max(self.worst, self.lost + self.amplitude**2 + thermal))
+
+    def _thermal(self, move: Move, rates: np.ndarray, populations: np.ndarray) -> float:
+        kept, time = len(populations), move.duration
+        up, down, among = rates[kept:, :kept], rates[:kept, kept:], rates[:kept, :kept]
+        inflow = up @ populations
+        steady = inflow / np.maximum(down.sum(axis=0), 1e-300)
+        self.held = min(self.held + time * inflow.sum(), steady.sum())
+        source = down @ steady - up.sum(axis=0) * populations
+        implicit_euler = np.diag(1 + time * among.sum(axis=0)) - time * among
+        self.detour = np.linalg.solve(implicit_euler, abs(move.unitary) ** 2 @ self.detour + time * source)
+        return max(self.held, abs(self.detour).sum() / 2)

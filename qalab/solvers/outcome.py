@@ -1,0 +1,51 @@
+"""Reads the results off a finished walk."""
+
+from typing import Any
+
+import numpy as np
+
+from qalab.results.assemble import assemble, final_state, measured, success_operator
+from qalab.results.run import Run
+from qalab.solvers.walk import Walk
+
+
+class Ending:
+    """The last frame of a walk: its levels in the model's basis, and the operator whose mean is the success."""
+
+    def __init__(self, done: Walk) -> None:
+        job, frame = done.job, done.node.frame
+        self.model, self.order = job.model, frame.order
+        self.basis = done.frames.space.lift(frame.kept)
+        energies = frame.energies[: done.frames.levels]
+        self.success = success_operator(job.model, job.protocol, self.basis, energies, job.resolution)
+
+    def state(self, rho: np.ndarray) -> dict[str, np.ndarray]:
+        """The arrays of a final density matrix, with its levels in rising order."""
+        return final_state(self.model, self.basis[:, self.order], rho[np.ix_(self.order, self.order)])
+
+
+def facts(done: Walk) -> dict[str, Any]:
+    """What a run reports of how it was solved."""
+    return {"steps": done.steps, "leakage": done.leakage.worst}
+
+
+def deterministic_run(solver: str, done: Walk) -> Run:
+    """The Run of the density matrix, or of the pure state if there is one."""
+    ending, values = Ending(done), dict(done.records)
+    times = values.pop("time")
+    rho = _physical(done.rho)
+    if done.vector is None:
+        state = ending.state(rho)
+    else:
+        vector = ending.basis @ done.vector
+        state = {"vector": vector, **measured(done.job.model, abs(vector) ** 2)}
+    state["success"] = np.clip(np.vdot(ending.success, rho).real, 0, 1)
+    state["populations"] = np.clip(values["populations"], 0, 1)
+    return assemble(solver, done.job.inputs, times, values | state, **facts(done))
+
+
+def _physical(rho: np.ndarray) -> np.ndarray:
+    """Extrapolation can leave eigenvalues just below zero, by less than the tolerance."""
+    weights, states = np.linalg.eigh(rho)
+    weights = np.maximum(weights, 0)
+    return (states * weights / weights.sum()) @ states.conj().T

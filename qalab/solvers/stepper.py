@@ -1,0 +1,168 @@
+"""Long steps in the moving eigenbasis. From one frame to the next,
+
+    rho <- exp(D_new h/2) [ U (exp(D_old h/2) rho) U^+ ].
+
+A step is halved until it agrees with its two halves, and the difference then raises its order.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qalab.describe.protocol import Gate
+from qalab.frames.algebra import conjugate
+from qalab.frames.frame import Frame, Frames
+from qalab.frames.link import Link, propagator, skipped_crossings
+from qalab.frames.rates import Dissipator, Rates
+from qalab.frames.relax import relax
+from qalab.solvers.mesh import Point
+
+DEEPEST = 36  # halvings of a piece; below that s and t have no digits left
+NO_SHIFTS = np.empty((0, 0, 0), complex)
+NO_CHANNELS = np.empty((0, 0))
+CU, CD, CO, CS = 2, 2, 1, 10
+
+
+class Node(NamedTuple):
+    """An instant, with its frame and the bath's action there."""
+
+    point: Point
+    frame: Frame
+    dissipator: Dissipator | None
+    lamb_shift: np.ndarray | None
+
+
+class Move(NamedTuple):
+    """One step. Pulses and jumps of H take no time and have no link."""
+
+    start: Node
+    end: Node
+    unitary: np.ndarray
+    link: Link | None
+
+    @property
+    def duration(self) -> float:
+        """In ns."""
+        return self.end.point.time - self.start.point.time
+
+
+class Stepper:
+    """Carries a density matrix between the kept levels of successive frames."""
+
+    def __init__(self, frames: Frames, rates: Rates | None, tol: float) -> None:
+        self.frames, self.rates, self.tol = frames, rates, tol
+        self.unresolved = 0.0  # the error of the steps that could not be halved again
+
+    def node(self, point: Point) -> Node:
+        """The frame and the bath's action at an instant."""
+        frame = self.frames.at((point.s, point.gain))
+        if self.rates is None:
+            return Node(point, frame, None, None)
+        shift = self.rates.lamb_shift(frame) if self.rates.bath.lamb_shift else None
+        return Node(point, frame, self.rates.dissipator(frame), shift)
+
+    def move(self, start: Node, end: Node) -> Move:
+        """The step between two nodes."""
+        frames, duration = self.frames, end.point.time - start.point.time
+        link = frames.link(start.frame, end.frame)
+        if start.lamb_shift is not None:
+            shifts = np.array([start.lamb_shift, end.lamb_shift], complex)
+            return Move(start, end, propagator(link, duration, frames.bounds, shifts), link)
+        key = (frames.key, start.frame.place, end.frame.place, duration)
+        unitary = frames.memo.get(key, lambda: propagator(link, duration, frames.bounds, NO_SHIFTS))
+        return Move(start, end, unitary, link)
+
+    def sudden(self, start: Node, end: Node, gate: Gate | None = None) -> tuple[Move, np.ndarray]:
+        """A pulse or a jump of H; also the operator whose mean is the probability that it takes out of the kept levels."""
+        space, columns = self.frames.space, start.frame.kept
+        if gate is not None:
+            columns = space.restrict(self.frames.model.gate(gate, start.point.s) @ space.lift(columns))
+        overlap = end.frame.kept.conj().T @ columns
+        left, _, right = np.linalg.svd(overlap)
+        return Move(start, end, (left @ right).astype(complex), None), np.eye(len(left)) - overlap.conj().T @ overlap
+
+    def apply(self, move: Move, rho: np.ndarray) -> np.ndarray:
+        """The state after one step."""
+        half = move.duration / 2
+        return self._relax(move.end, self._turn(move, self._relax(move.start, rho, half)), half)
+
+    def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Move, np.ndarray]]:
+        """Yield each step across a piece, and the state after it. One of them ends halfway.
+
+        `watched` says that the state will be recorded, so that errors which the bath soon forgets count too.
+        """
+        if start.point[1:] != end[1:]:
+            yield from self._refine(self.move(start, self.node(end)), rho, watched, 0)
+            return
+        for point in (start.point.halfway(end), end):  # in a pause U and D commute, and any step is exact
+            move = self.move(start, start._replace(point=point))
+            start, rho = move.end, self.apply(move, rho)
+            yield move, rho
+
+    def _refine(self, whole: Move, rho: np.ndarray, watched: bool, depth: int) -> Iterator[tuple[Move, np.ndarray]]:
+        middle = self.node(whole.start.point.halfway(whole.end.point))
+        tuned = middle if middle.lamb_shift is None else self._for_simpson(whole.start, middle, whole.end)
+        first, second = self.move(whole.start, tuned), self.move(tuned, whole.end)
+        first, second = first._replace(end=middle), second._replace(start=middle)
+        halfway, final, error = self._attempt(whole, first, second, rho, watched)
+        if error > self.tol and depth < DEEPEST:
+            for half, seen in ((first, watched and depth == 0), (second, watched)):
+                for move, rho in self._refine(half, rho, seen, depth + 1):  # noqa: B020
+                    yield move, rho
+            return
+        if not error <= self.tol:
+            self.unresolved += error
+        yield first, halfway
+        yield second, final
+
+    def _for_simpson(self, start: Node, middle: Node, end: Node) -> Node:
+        """The middle node, with the Lamb shift that makes two trapezoids add up to Simpson's rule."""
+        arriving, leaving = self.frames.link(start.frame, middle.frame), self.frames.link(middle.frame, end.frame)
+        forward, back = arriving.after @ arriving.before.conj().T, leaving.before @ leaving.after.conj().T
+        ends = forward @ start.lamb_shift @ forward.conj().T + back @ end.lamb_shift @ back.conj().T
+        return middle._replace(lamb_shift=middle.lamb_shift * (4 / 3) - ends / 6)
+
+    def _attempt(
+        self, whole: Move, first: Move, second: Move, rho: np.ndarray, watched: bool
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The state halfway and at the end, and an estimate of the error that they would bring to the run."""
+        half = whole.duration / 2
+        relaxed = self._relax(whole.start, rho, half)
+        turned = self._turn(first, relaxed)
+        twice = self._turn(second, turned)
+        error = CU * abs(twice - self._turn(whole, relaxed)).max()
+        error += CS * (self._skipped(first, rho) + self._skipped(second, turned))
+        if self.rates is None:
+            return turned, twice, error
+        halfway = self.apply(first, rho)
+        unsettled = self._turn(second, self._relax(second.start, halfway, half / 2))
+        fine = self._relax(whole.end, unsettled, half / 2)
+        # Both use the same two unitaries, so this is the second-order error of splitting off the bath, alone.
+        correction = (fine - self._relax(whole.end, twice, half)) / 3
+        error += CD * abs(correction.diagonal()).sum() / 2 + CO * abs(correction).max()
+        if watched:
+            error += self._lag(whole.end, unsettled, fine, half / 2)
+        return halfway, fine + correction, error
+
+    def _lag(self, node: Node, before: np.ndarray, after: np.ndarray, time: float) -> float:
+        """How far a state trails a moving equilibrium. Steps that relax it fully miss this, halved or not."""
+        assert node.dissipator is not None
+        fastest = node.dissipator.loss.diagonal().real.max()
+        if fastest * time < 1.5:
+            return 0.0
+        settled = abs((after - before).diagonal()).max()
+        instant = 0.05 / fastest
+        speed = abs((self._relax(node, before, instant) - before).diagonal()).max() / instant
+        return settled**2 / (2 * speed * time) if speed * time > 3 * settled else 0.0
+
+    def _skipped(self, move: Move, rho: np.ndarray) -> float:
+        dissipator = move.start.dissipator
+        diagonals = NO_CHANNELS if dissipator is None else dissipator.jumps.diagonal().T.copy()
+        return skipped_crossings(move.link, move.duration, rho, diagonals)
+
+    def _turn(self, move: Move, rho: np.ndarray) -> np.ndarray:
+        return conjugate(move.unitary, rho, self.frames.bounds)
+
+    def _relax(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
+        return rho if node.dissipator is None else relax(node.dissipator, rho, time)
