@@ -1,0 +1,35 @@
+"""The only classes that a saved run may rebuild, by the names that files know them by.
+
+Files outlive releases. Never change or drop a name here, and give every new field a default.
+"""
+
+from typing import Any
+
+from qalab.describe.bath import Bath, Ohmic
+from qalab.describe.curves import Chebyshev, Table
+from qalab.describe.fluctuators import Fluctuators
+from qalab.describe.problem import Problem
+from qalab.describe.protocol import Protocol
+from qalab.describe.schedule import Schedule
+from qalab.models.ara import ARA
+from qalab.models.circuits import FluxQubit, Transmon
+from qalab.models.custom import Custom
+from qalab.models.ising import Ising
+from qalab.models.pspin import PSpin
+
+STORED_CLASSES: dict[str, Any] = {
+    "ARA": ARA,
+    "Bath": Bath,
+    "Chebyshev": Chebyshev,
+    "Custom": Custom,
+    "Fluctuators": Fluctuators,
+    "FluxQubit": FluxQubit,
+    "Ising": Ising,
+    "Ohmic": Ohmic,
+    "Problem": Problem,
+    "Protocol": Protocol,
+    "PSpin": PSpin,
+    "Schedule": Schedule,
+    "Table": Table,
+    "Transmon": Transmon,
+}
