@@ -4,7 +4,7 @@ The d_j copies of a multiplet share one block, whose trace is their joint popula
 down, and each from m = j down, so state 0 is all up. Several groups give a block for each (j_1, j_2, ...).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import product
@@ -91,19 +91,30 @@ class TotalSpin:
                     operators.append(sparse.csr_array((values[sources], (targets, sources)), (len(j),) * 2))
         return tuple(operators)
 
+    def strings(self, down: Iterable[int]) -> int:
+        """How many bit strings have so many down spins in each group."""
+        return prod(map(comb, self.sizes, down))
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        """The part that each state holds of a bit string with its numbers of down spins: d_j / C(n, w)."""
+        states = zip(self.j.T, self.down.T)
+        return np.array([prod(map(multiplicity, self.sizes, j)) / self.strings(down) for j, down in states])
+
     def mixture(self, down: Sequence[int]) -> np.ndarray:
         """The populations of a bit string with so many down spins in each group, averaged over their permutations."""
-        populations = np.zeros(self.dimension)
-        strings = prod(map(comb, self.sizes, down))
-        for index in np.flatnonzero((np.transpose(down) == self.down.T).all(axis=1)):
-            populations[index] = prod(map(multiplicity, self.sizes, self.j[:, index])) / strings
-        return populations
+        return self._shares * np.equal(self.down.T, down).all(axis=1)
+
+    def measured(self, populations: np.ndarray) -> np.ndarray:
+        """The populations after every spin is read, which keeps each m and spreads it over the total spins."""
+        outcome = np.ravel_multi_index(tuple(self.down), [n + 1 for n in self.sizes])
+        return self._shares * np.bincount(outcome, populations)[outcome]
 
     def dicke(self, down: int) -> np.ndarray:
         """The equal superposition of all bit strings with so many down spins. It lies in the first block."""
         vector, counts = np.zeros(self.dimension), self.down[:, : self.sectors[0]]
         for index in np.flatnonzero(counts.sum(axis=0) == down):
-            vector[index] = np.sqrt(prod(map(comb, self.sizes, counts[:, index])) / comb(sum(self.sizes), down))
+            vector[index] = np.sqrt(self.strings(counts[:, index]) / comb(sum(self.sizes), down))
         return vector
 
     def rotation(self, gate: np.ndarray) -> sparse.csr_array:

@@ -1,0 +1,136 @@
+"""Spin-vector Monte Carlo: the classical model of an annealer."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from qalab import checks, limits
+from qalab.describe.protocol import Protocol
+from qalab.errors import InputError
+from qalab.models.model import Model
+from qalab.models.rotors import Rotors
+from qalab.progress import Progress, reporting
+from qalab.results.run import Run
+from qalab.solvers.metropolis import LANES, sweep_lanes
+from qalab.solvers.sampling import Ensemble, mean_and_error
+
+BATCH_UPDATES = 2_000_000  # enough to hide the cost of handing a batch to a thread
+
+
+def svmc(
+    model: Model,
+    protocol: Protocol,
+    temperature: float = 1.57,
+    *,
+    count: int = 1000,
+    seed: int | None = None,
+    moves: str = "uniform",
+    initial: str | ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    best_energy: float | None = None,
+    keep_angles: bool = False,
+    first: int = 0,
+    threads: int | None = None,
+    progress: Progress = True,
+) -> Run:
+    """Metropolis sweeps over rotors with E = -A/2 sum sin(theta_i) + B/2 H_problem(cos theta), 0 <= theta <= pi.
+
+    The protocol's time counts sweeps, and `temperature` is in rad/ns. A rotor with theta <= pi/2 reads as "0".
+    `moves` is "uniform" (any new angle) or "transverse" (SVMC-TF: at most pi A/B away, reflected at 0 and pi).
+    `initial` is a bit string, or angles by spin or by (sample, spin); by default each rotor lies along its own field.
+    `expectations` has the mean cosine "Z" and sine "X" at the sweeps in `times`.
+
+    `success` is the share of samples at or below `best_energy`. That is found for p-spin models, unfrustrated
+    problems and any problem of up to 22 spins; for others, `success` is NaN unless you give it.
+    """
+    rotors = Rotors.of(model)
+    checks.instance("protocol", protocol, Protocol, "qa.forward(1000)")
+    ensemble, n = Ensemble.checked(count, seed, first, threads), len(rotors.fields)
+    beta = 1 / max(checks.number("temperature", temperature, 0), 1e-100)
+    kept = ensemble.count * (16 + n * (1 + 8 * checks.flag("keep_angles", keep_angles)))
+    limits.require_room("the samples", kept, "lower count, and join several runs' results")
+    scales, widths = _sweeps(rotors, model, protocol, checks.choice("moves", moves, ("uniform", "transverse")))
+    recorded = _recorded(times, protocol, len(scales))
+    start = np.broadcast_to(_start(initial, rotors, protocol, ensemble.count), (ensemble.count, n))
+    best = rotors.best_energy() if best_energy is None else checks.number("best_energy", best_energy)
+    links = rotors.couplers.indptr.astype(np.int64), rotors.couplers.indices.astype(np.int64), rotors.couplers.data
+    bits, energies = np.empty((ensemble.count, n), np.uint8), np.empty(ensemble.count)
+    final = np.empty((ensemble.count * keep_angles, n))
+
+    def work(first: int, count: int, stop: np.ndarray) -> np.ndarray:
+        sums = np.zeros((2, len(recorded), 2))
+        for sample in range(first, first + count, LANES):
+            rows = slice(sample - ensemble.first, min(sample + LANES, first + count) - ensemble.first)
+            angles = np.array(start[rows].T, order="C")
+            means = sweep_lanes(
+                angles, ensemble.seed, sample, scales, widths, beta, rotors.fields, *links, rotors.p, recorded, stop
+            )
+            sums += means.sum(axis=2), np.square(means).sum(axis=2)
+            bits[rows] = (angles > np.pi / 2).T
+            energies[rows] = rotors.energies(bits[rows])
+            if keep_angles:
+                final[rows] = angles.T
+        return sums
+
+    size = LANES * min(max(BATCH_UPDATES // (LANES * n * len(scales)), 1), 64)
+    with reporting(progress, "svmc") as report:
+        sums = sum(ensemble.batches(work, size, report), np.zeros((2, len(recorded), 2)))
+
+    samples = np.where(np.isnan(best), np.nan, energies <= best + 1e-10 * rotors.reach + 1e-14 * abs(best))
+    tally = np.bincount(bits.sum(axis=1, dtype=np.int64), minlength=n + 1)
+    variables: dict[str, Any] = {"bits": (("sample", "qubit"), bits), "energy": ("sample", energies)}
+    variables |= {"samples": ("sample", samples)} | ({"angles": (("sample", "qubit"), final)} if keep_angles else {})
+    for name, dims, (total, squares) in (
+        ("success", (), [samples.sum()] * 2),
+        ("weights", ("down",), [tally] * 2),
+        ("expectations", ("time", "observable"), list(sums)),
+    ):
+        mean, error = mean_and_error(total, squares, ensemble.count)
+        variables |= {name: (dims, mean), name + "_error": (dims, error)}
+    s = protocol.s(recorded * protocol.duration / len(scales))
+    coords = {"time": recorded, "s": ("time", s), "observable": ["Z", "X"], "down": np.arange(n + 1)}
+    inputs = {"model": model, "protocol": protocol, "temperature": temperature, "moves": moves, "initial": initial}
+    inputs |= {"times": times, "best_energy": best_energy, "keep_angles": keep_angles, **ensemble.facts}
+    return Run(xr.Dataset(variables, coords, {"solver": "svmc", **ensemble.facts}), inputs)
+
+
+def _sweeps(rotors: Rotors, model: Model, protocol: Protocol, moves: str) -> tuple[np.ndarray, np.ndarray]:
+    """The energy scales of each sweep, taken at its end, and how far a move may go (negative: anywhere)."""
+    if protocol.pulses:
+        raise InputError("svmc cannot apply this protocol's pulses, since its rotors are classical; leave them out")
+    if protocol.gain is not None and not model.has_fields:
+        raise InputError("this protocol has a gain, which acts on the fields h of an Ising model; this model has none")
+    if (count := round(protocol.duration)) < 1:
+        raise checks.refusal("the protocol's duration, which svmc counts in sweeps,", "at least 1", protocol.duration)
+    limits.require_room(f"the schedule of {count:,} sweeps", 100 * count, "shorten the protocol")
+    time = np.linspace(0, protocol.duration, count + 1)[1:]
+    scales = np.ascontiguousarray(rotors.scales(protocol.s(time), protocol.g(time)))
+    if moves == "uniform":
+        return scales, np.full(count, -1.0)
+    transverse, problem = abs(scales[:, 0]), abs(scales[:, 2])
+    return scales, np.pi * transverse / np.maximum(np.maximum(transverse, problem), 1e-300)
+
+
+def _recorded(times: ArrayLike | None, protocol: Protocol, sweeps: int) -> np.ndarray:
+    """The whole numbers of sweeps nearest to `times`."""
+    if times is None:
+        return np.unique(np.linspace(0, sweeps, 101).round().astype(np.int64))
+    asked = checks.array("times", times)
+    if not 0 < len(asked) <= limits.TIMES or asked.min() < 0 or asked.max() > max(protocol.duration, sweeps):
+        raise checks.refusal("times", f"from 1 to {limits.TIMES:,} numbers of sweeps between 0 and {sweeps}", times)
+    return np.unique(asked.round().astype(np.int64))
+
+
+def _start(initial: Any, rotors: Rotors, protocol: Protocol, count: int) -> np.ndarray:
+    n = len(rotors.fields)
+    if initial is None:
+        a, b, _ = rotors.scales(protocol.s(0), protocol.g(0))
+        return np.pi / 2 + np.arctan2(b * rotors.fields, abs(a))
+    if isinstance(initial, str):
+        return np.pi * np.array([int(bit) for bit in checks.bit_string("initial", initial, n)])
+    angles = checks.array("initial", initial, None)
+    if angles.shape not in ((n,), (count, n)) or angles.min() < 0 or angles.max() > np.pi:
+        raise checks.refusal("initial", f"a bit string, or angles in [0, pi] of shape ({n},) or {count, n}", initial)
+    return angles
