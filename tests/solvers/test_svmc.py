@@ -134,7 +134,7 @@ def test_the_best_energy_is_that_of_a_search(n, seed):
 
 
 def test_success_weights_and_bit_strings_agree():
-    run = qa.svmc(qa.pspin(4, 2, DEVICE), qa.reverse(100, 0.57), seed=1, moves="transverse", initial="0001")
+    run = qa.svmc(qa.pspin(4, 2, DEVICE), qa.reverse(100, 0.53), seed=1, moves="transverse", initial="0001")
     assert 0.1 < run.success < 0.99
     assert run.success == pytest.approx(run.probability("0000") + run.probability("1111"))
     assert run.success == pytest.approx(float(run.weights[0] + run.weights[4]))
