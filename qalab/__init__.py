@@ -19,6 +19,7 @@ from qalab.models.operators import pauli
 from qalab.results.run import Run
 from qalab.solvers.master_equation import master_equation
 from qalab.solvers.schrodinger import schrodinger
+from qalab.solvers.trajectories import trajectories
 from qalab.units import GHz, MHz, mK, ns, us
 
 __version__ = "0.1.0"

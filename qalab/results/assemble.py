@@ -75,6 +75,8 @@ def assemble(
     coords["s"] = ("time", inputs["protocol"].s(times))
     if "observable" in sizes:
         coords["observable"] = list(inputs["observables"])
+    if "step_ends" in facts:
+        coords["end_of_step"] = ("step", np.array(facts.pop("step_ends")), {"units": "ns"})
     if "path" in sizes:
         coords["path"] = facts["first"] + np.arange(sizes["path"])
     data = xr.Dataset(variables, coords, {"solver": solver, **facts})

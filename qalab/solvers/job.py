@@ -11,7 +11,7 @@ from qalab.describe.bath import SAME_FREQUENCY, Environment
 from qalab.describe.protocol import Protocol
 from qalab.errors import InputError
 from qalab.frames.frame import Frame, Frames
-from qalab.frames.rates import channels
+from qalab.frames.rates import Rates, channels
 from qalab.frames.space import Space
 from qalab.models.model import Model
 from qalab.models.operators import pauli
@@ -71,6 +71,10 @@ class Job:
     def resolution(self) -> float:
         """Energies within this many rad/ns are degenerate."""
         return SAME_FREQUENCY if self.bath is None else self.bath.resolution
+
+    def rates(self, frames: Frames) -> Rates | None:
+        """The source of the dissipators, if there is a bath."""
+        return None if self.bath is None else Rates(frames, self.bath, self.couplings)
 
     def start(self, frames: Frames, frame: Frame) -> np.ndarray:
         """The initial vector or density matrix between the kept levels. What lies outside them is missing."""

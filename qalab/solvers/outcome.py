@@ -26,7 +26,7 @@ class Ending:
 
 def facts(done: Walk) -> dict[str, Any]:
     """What a run reports of how it was solved."""
-    return {"steps": done.steps, "leakage": done.leakage.worst}
+    return {"steps": len(done.step_ends), "step_ends": done.step_ends, "leakage": done.leakage.worst}
 
 
 def deterministic_run(solver: str, done: Walk) -> Run:

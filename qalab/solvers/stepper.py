@@ -21,7 +21,6 @@ from qalab.solvers.mesh import Point
 DEEPEST = 36  # halvings of a piece; below that s and t have no digits left
 NO_SHIFTS = np.empty((0, 0, 0), complex)
 NO_CHANNELS = np.empty((0, 0))
-CU, CD, CO, CS = 2, 2, 1, 10
 
 
 class Node(NamedTuple):
@@ -131,8 +130,9 @@ class Stepper:
         relaxed = self._relax(whole.start, rho, half)
         turned = self._turn(first, relaxed)
         twice = self._turn(second, turned)
-        error = CU * abs(twice - self._turn(whole, relaxed)).max()
-        error += CS * (self._skipped(first, rho) + self._skipped(second, turned))
+        # The weights make the error of a whole run come out below tol; tests/solvers/test_accuracy.py holds them to it.
+        error = 2 * abs(twice - self._turn(whole, relaxed)).max()
+        error += 10 * (self._skipped(first, rho) + self._skipped(second, turned))
         if self.rates is None:
             return turned, twice, error
         halfway = self.apply(first, rho)
@@ -140,9 +140,9 @@ class Stepper:
         fine = self._relax(whole.end, unsettled, half / 2)
         # Both use the same two unitaries, so this is the second-order error of splitting off the bath, alone.
         correction = (fine - self._relax(whole.end, twice, half)) / 3
-        error += CD * abs(correction.diagonal()).sum() / 2 + CO * abs(correction).max()
+        error += abs(correction.diagonal()).sum() + abs(correction).max()
         if watched:
-            error += self._lag(whole.end, unsettled, fine, half / 2)
+            error += 2 * self._lag(whole.end, unsettled, fine, half / 2)
         return halfway, fine + correction, error
 
     def _lag(self, node: Node, before: np.ndarray, after: np.ndarray, time: float) -> float:

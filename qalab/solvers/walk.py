@@ -8,7 +8,6 @@ import numpy as np
 from qalab import limits
 from qalab.errors import InputError, doubt
 from qalab.frames.frame import Frames
-from qalab.frames.rates import Rates
 from qalab.frames.space import Space, reachable_space
 from qalab.frames.threads import one_blas_thread
 from qalab.progress import Report
@@ -27,7 +26,7 @@ class Walk:
     def __init__(self, job: Job, space: Space, levels: int) -> None:
         self.job = job
         self.frames = Frames(job.model, space, levels, job.resolution)
-        self.stepper = Stepper(self.frames, job.bath and Rates(self.frames, job.bath, job.couplings), job.tol)
+        self.stepper = Stepper(self.frames, job.rates(self.frames), job.tol)
         self.pieces = cut(job.model, job.protocol, job.times)
         self.node = self.first = self.stepper.node(self.pieces[0][0])
         start = job.start(self.frames, self.node.frame)
@@ -38,7 +37,7 @@ class Walk:
         self.rho = self.initial = rho / max(inside, 1e-300)
         self.vector = start / np.sqrt(max(inside, 1e-300)) if start.ndim == 1 and job.bath is None else None
         self.observed = job.observed(space)
-        self.steps = 0
+        self.step_ends: list[float] = []
         self.moves: list[Move] = []
         self.marks: list[int] = []  # how many moves come before each record
         self.records: dict[str, list] = defaultdict(list)
@@ -53,8 +52,9 @@ class Walk:
             if self.vector is not None:
                 self.vector = move.unitary @ self.vector
             if keep_moves:
-                self.moves.append(move)
-            self.node, self.rho, self.steps = move.end, rho, self.steps + 1
+                self.moves.append(move._replace(link=None))
+            self.node, self.rho = move.end, rho
+            self.step_ends.append(move.end.point.time)
             report(move.end.point.time / self.job.protocol.duration)
         return True
 
@@ -91,7 +91,7 @@ class Walk:
     def _record(self) -> None:
         frame, records = self.node.frame, self.records
         order = frame.order
-        self.marks.append(self.steps)
+        self.marks.append(len(self.step_ends))
         records["time"].append(self.node.point.time)
         records["energies"].append(frame.energies[order])
         records["populations"].append(self.rho.diagonal().real[order])

@@ -1,0 +1,113 @@
+"""The adiabatic master equation, unravelled into quantum jumps."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qalab import checks, limits
+from qalab.describe.bath import Environment
+from qalab.describe.protocol import Protocol
+from qalab.errors import doubt
+from qalab.frames.threads import one_blas_thread
+from qalab.models.model import Model
+from qalab.progress import Progress, portion, reporting
+from qalab.results.assemble import assemble
+from qalab.results.run import Run
+from qalab.solvers.course import Course, lay_course
+from qalab.solvers.job import Job, required_bath
+from qalab.solvers.outcome import Ending, facts
+from qalab.solvers.sampling import Ensemble, mean_and_error
+from qalab.solvers.unravel import unravel
+from qalab.solvers.walk import Walk, walk
+
+JUMP_COLUMNS = {"trajectory": np.int64, "time": float, "source": np.int16, "target": np.int16, "channel": np.int16}
+
+
+def trajectories(
+    model: Model,
+    protocol: Protocol,
+    bath: Environment,
+    *,
+    count: int = 1000,
+    seed: int | None = None,
+    paths: int = 0,
+    keep_jumps: bool = True,
+    first: int = 0,
+    threads: int | None = None,
+    initial: Any = None,
+    times: ArrayLike | None = None,
+    levels: int | None = None,
+    tol: float = 1e-4,
+    observables: Mapping[str, Any] | None = None,
+    progress: Progress = True,
+) -> Run:
+    """Average pure states that drift under H + H_LS - (i/2) sum gamma L^+ L and jump to L psi (thesis, chapter 1).
+
+    A jump comes at the rate gamma(w) |L psi|^2, in 1/ns. The mean solves `master_equation`, whose options it shares.
+
+    count, seed: a seed gives the same trajectories on any number of `threads`. By default a fresh one is drawn.
+    paths: how many single trajectories to keep in `run.paths`.
+    keep_jumps: whether to keep every jump in `run.jumps`.
+    first: the number of the first trajectory, for running one ensemble in parts that `qa.merge` joins.
+    """
+    job = Job.checked(model, protocol, required_bath(bath), initial, times, levels, tol, observables)
+    ensemble = Ensemble.checked(count, seed, first, threads)
+    paths, keep_jumps = min(checks.integer("paths", paths), ensemble.count), checks.flag("keep_jumps", keep_jumps)
+    limits.require_room("the success of each trajectory", 8 * ensemble.count, "run it in parts with first=")
+    with reporting(progress, "trajectories") as report, one_blas_thread():
+        pilot = walk(job, portion(report, 0, 0.3), keep_moves=True)
+        ending, (bias, jumps_each) = Ending(pilot), _replay(pilot)
+        limits.require_room("the paths", 8 * paths * len(pilot.marks) * pilot.frames.levels, "keep fewer paths=")
+        limits.require_room("the jumps", keep_jumps * 44 * jumps_each * ensemble.count, "pass keep_jumps=False")
+        course = lay_course(pilot, ending)
+        batches = ensemble.batches(
+            lambda start, size, stop: _batch(course, ensemble, start, size, paths, keep_jumps, stop),
+            int(np.clip(2**20 // course.readout[:, 0].size, 1, 128)),
+            portion(report, 0.3, 1),
+        )
+        sums: dict[str, Any] = defaultdict(float)
+        kept: dict[str, list[np.ndarray]] = defaultdict(list)
+        for summed, listed in batches:
+            sums |= {name: sums[name] + value for name, value in summed.items()}
+            for name, value in listed.items():
+                kept[name].append(value)
+    values = {name: np.concatenate(kept.pop(name)) for name in list(kept)}
+    for name in ("populations", "success", *["expectations"] * bool(job.observables)):
+        values[name], values[name + "_error"] = mean_and_error(sums[name], sums[name + "^2"], ensemble.count)
+    if bias > max(job.tol, 0.25 / np.sqrt(ensemble.count)):
+        doubt(f"the steps bias these trajectories by {bias:.1g}, which rivals their standard error; lower tol=")
+    same_sector = pilot.frames.sector[:, None] == pilot.frames.sector
+    values |= ending.state(sums["density"] * same_sector / ensemble.count) | {"energies": pilot.records["energies"]}
+    inputs = job.inputs | ensemble.facts | {"paths": paths, "keep_jumps": keep_jumps}
+    return assemble("trajectories", inputs, pilot.records["time"], values, **facts(pilot), **ensemble.facts)
+
+
+def _replay(pilot: Walk) -> tuple[float, float]:
+    """The error of the steps as trajectories take them, without extrapolation; and the mean number of jumps."""
+    rho, jumps = pilot.initial, 0.0
+    for move in pilot.moves:
+        assert move.end.dissipator is not None
+        rho = pilot.stepper.apply(move, rho)
+        jumps += move.duration * np.vdot(move.end.dissipator.loss, rho).real
+    return abs(rho - pilot.rho).max(), jumps
+
+
+def _batch(
+    course: Course, ensemble: Ensemble, start: int, size: int, paths: int, keep_jumps: bool, stop: np.ndarray
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """What a batch adds to the sums, and what it adds to the lists."""
+    states, success, populations, expectations, jumps = unravel(course, ensemble.seed, start, size, keep_jumps, stop)
+    summed = {"density": states.T @ states.conj(), "success": success.sum(), "success^2": success @ success}
+    for name, values in (("populations", populations), ("expectations", expectations)):
+        summed[name], summed[name + "^2"] = np.einsum("rik->rk", values), np.einsum("rik,rik->rk", values, values)
+    listed = {"samples": success}
+    if (wanted := ensemble.first + paths - start) > 0:
+        listed["paths"] = populations[:, :wanted].swapaxes(0, 1).copy()
+    if keep_jumps:
+        order = jumps[:, 0].astype(np.uint8).argsort(kind="stable")
+        listed |= {f"jump_{name}": jumps[order, k].astype(kind) for k, (name, kind) in enumerate(JUMP_COLUMNS.items())}
+        listed["jump_trajectory"] += start
+    return summed, listed
