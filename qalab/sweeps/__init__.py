@@ -1,0 +1,1 @@
+"""Runs a notebook over a grid of parameters, and splits one ensemble over a cluster."""
