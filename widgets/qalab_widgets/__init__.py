@@ -1,1 +1,52 @@
-"""Controls, plots and explorers for qalab notebooks."""
+"""Controls, explorers and plots for qalab notebooks. The plotting libraries load when something is first drawn."""
+
+from qalab_widgets.anneal import explore
+from qalab_widgets.anneal_controls import (
+    BathControl,
+    ModelControl,
+    ProblemControl,
+    ProtocolControl,
+    ScheduleControl,
+    SolverControl,
+)
+from qalab_widgets.controls import Group
+from qalab_widgets.explorer import Explorer
+from qalab_widgets.inputs import Bits, Choice, File, IntSlider, LogSlider, Slider, Toggle
+from qalab_widgets.plots import bars, heatmap, histogram, lines, markers, steps
+from qalab_widgets.runs import answers, likeliest, plot, populations, spectrum
+from qalab_widgets.sampling import Solver, sharpen
+from qalab_widgets.view import panels, table
+
+__all__ = [
+    "BathControl",
+    "Bits",
+    "Choice",
+    "Explorer",
+    "File",
+    "Group",
+    "IntSlider",
+    "LogSlider",
+    "ModelControl",
+    "ProblemControl",
+    "ProtocolControl",
+    "ScheduleControl",
+    "Slider",
+    "Solver",
+    "SolverControl",
+    "Toggle",
+    "answers",
+    "bars",
+    "explore",
+    "heatmap",
+    "histogram",
+    "likeliest",
+    "lines",
+    "markers",
+    "panels",
+    "plot",
+    "populations",
+    "sharpen",
+    "spectrum",
+    "steps",
+    "table",
+]

@@ -1,0 +1,162 @@
+"""Starts qalab's servers on loopback and drives them in Chromium, for the tests, the screenshots and a benchmark."""
+
+import base64
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+from playwright.sync_api import Browser, Page, sync_playwright
+
+ROOT = Path(__file__).resolve().parent.parent
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+LAPTOP = {"width": 1366, "height": 768}
+PATIENCE = 240  # seconds; a first run compiles the solvers
+
+# What BokehJS holds for each live plot: its title, and the label, x and y of each curve, marker or bar.
+_PLOTTED = """() => [...document.querySelectorAll(".qa-explorer .qa-plot")].map(place => {
+  const views = [...Bokeh.index].filter(view => place.contains(view.el));
+  if (views.length != 1 || !views[0].has_finished()) return null;
+  const numbers = column => Array.from(column ?? [], value => Number.isFinite(value) ? value : null);
+  const marks = views[0].model.renderers.map(mark => [mark.name, mark.data_source.data]);
+  return {title: views[0].model.title.text,
+          marks: marks.map(([label, data]) => ({label, x: numbers(data.x), y: numbers(data.z ?? data.y)}))};
+})"""
+
+
+def chromium() -> str | None:
+    """The browser's path: QALAB_CHROMIUM, or one on PATH."""
+    names = (
+        [os.environ["QALAB_CHROMIUM"]]
+        if "QALAB_CHROMIUM" in os.environ
+        else ["chromium", "chromium-browser", "google-chrome"]
+    )
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def browser() -> Iterator[Browser]:
+    """A headless Chromium in which no name resolves, so that nothing can leave the machine."""
+    if (path := chromium()) is None:
+        raise SystemExit("This needs Chromium: install it, or set QALAB_CHROMIUM to its path.")
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=[offline, "--disable-gpu"])
+
+
+@dataclass
+class Server:
+    url: str
+    process: psutil.Popen
+    log: Path
+
+    def wait_for(self, words: str) -> None:
+        """Wait until the server has logged these words."""
+        deadline = time.monotonic() + 2 * PATIENCE
+        while words not in self.log.read_text():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"The server never said {words!r}:\n{self.log.read_text()}")
+            time.sleep(0.1)
+
+    def kernels(self) -> list[psutil.Process]:
+        return [child for child in self.process.children() if child.status() != psutil.STATUS_ZOMBIE]
+
+
+@contextmanager
+def server(command: str, *options: str, only: list[Path] | None = None) -> Iterator[Server]:
+    """`qalab apps` or `qalab lab` on a free port and on copies of the notebooks, or the apps of `only` some."""
+    with tempfile.TemporaryDirectory() as scratch, socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port, log = probe.getsockname()[1], Path(scratch, "log")
+        probe.close()
+        program = ["-m", "qalab.cli", command, f"--folder={scratch}"]
+        if only:
+            for notebook in only:
+                shutil.copy(notebook, scratch)
+            program = ["-c", "import sys, qalab.apps; qalab.apps.serve(sys.argv[1], sys.argv[2:])", scratch]
+        private = {name: f"{scratch}/.{name}" for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")}
+        with log.open("w") as output:
+            arguments = [sys.executable, *program, f"--port={port}", "--no-browser", *options]
+            process = psutil.Popen(arguments, stdout=output, stderr=subprocess.STDOUT, env=os.environ | private)
+        try:
+            running = Server(f"http://127.0.0.1:{port}", process, log)
+            running.wait_for("is running at")
+            yield running
+        finally:
+            started = [process, *process.children(recursive=True)] if process.poll() is None else []
+            for each in started:
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+            process.wait()
+
+
+class Visit:
+    """A student at a laptop. `errors` and `outside` gather console errors and requests that would leave the machine."""
+
+    def __init__(self, chrome: Browser, url: str) -> None:
+        self.page: Page = chrome.new_page(viewport=LAPTOP)
+        self.errors: list[str] = []
+        self.outside: list[str] = []
+        self.page.set_default_timeout(PATIENCE * 1000)
+        self.page.on("console", lambda line: self.errors.append(line.text) if line.type == "error" else None)
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("request", lambda request: self._note(request.url))
+        self.page.goto(url)
+
+    def _note(self, url: str) -> None:
+        if url.startswith(("http", "ws")) and urlsplit(url).hostname != "127.0.0.1":
+            self.outside.append(url)
+
+    def settle(self) -> "Visit":
+        """Wait until every explorer has finished and is drawn, and raise if the notebook or an explorer failed."""
+        self.page.wait_for_selector(".qa-explorer, :text-matches('Traceback|There was an error')")
+        self.page.wait_for_selector(".qa-stale, .qa-draft", state="detached")
+        if not self.page.locator(".qa-explorer").count() or self.page.locator(".qa-failed").count():
+            raise RuntimeError("The app failed: " + " ".join(self.page.locator(".qa-error, pre").all_inner_texts()))
+        self.page.wait_for_function(f"() => {{ const all = ({_PLOTTED})(); return all.length && all.every(Boolean) }}")
+        return self
+
+    def change(self, action) -> "Visit":
+        """Do something to the controls, and wait for the view of other settings."""
+        before = self.page.locator("a[download='params.yaml']").first.get_attribute("href")
+        action()
+        self.page.wait_for_function(
+            """before => document.querySelector(".qa-failed") ||
+                 (document.querySelector("a[download='params.yaml']")?.href ?? before) != before""",
+            arg=before,
+        )
+        return self.settle()
+
+    def type(self, name: str, value: float) -> None:
+        box = self.page.locator(f".qa-input-{name} input")
+        box.fill(str(value))
+        box.press("Enter")
+
+    def upload(self, name: str, file_name: str, content: bytes) -> None:
+        with self.page.expect_file_chooser() as chooser:
+            self.page.locator(f".qa-input-{name} .widget-upload").click()
+        chooser.value.set_files({"name": file_name, "mimeType": "text/plain", "buffer": content})
+
+    def press(self, button: str) -> None:
+        self.page.locator(".qa-buttons").first.get_by_text(button, exact=True).click()
+
+    def plotted(self) -> list[dict]:
+        return self.page.evaluate(_PLOTTED)
+
+    def readout(self) -> dict[str, str]:
+        place = self.page.locator(".qa-explorer").first.locator(".qa-readout")
+        return dict(zip(place.locator("span").all_text_contents(), place.locator("b").all_text_contents()))
+
+    def linked(self, name: str) -> str:
+        """The text behind a download link."""
+        link = self.page.locator(f"a[download='{name}']").first.get_attribute("href")
+        return base64.b64decode(link.partition(",")[2]).decode()

@@ -1,0 +1,136 @@
+"""Draws a laid-out plot with HoloViews and Bokeh, in the one style that all notebooks share."""
+
+from math import ceil
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # noqa: F401  (registers the backend; hv.extension would fetch from the network)
+import numpy as np
+from bokeh.models import BoxZoomTool, FixedTicker, HoverTool, ResetTool, SaveTool
+from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
+
+from qalab_widgets.layers import Layer, Layout
+from qalab_widgets.view import Plot
+
+HEIGHT = 270
+_LEGEND_WIDTH, _LEGEND_ROW = 430, 15
+_BOX = ["x0", "y0", "x1", "y1"]
+
+
+def _element(layer: Layer) -> Any:
+    kind, across, up = {
+        "line": (hv.Curve, ["x"], ["y"]),
+        "markers": (hv.Scatter, ["x"], ["y"]),
+        "band": (hv.Area, ["x"], ["y0", "y1"]),
+        "whiskers": (hv.Segments, _BOX, []),
+        "bars": (hv.Rectangles, _BOX, ["x", "y"]),
+        "cells": (hv.Rectangles, _BOX, ["z", "x", "y"]),
+    }[layer.kind]
+    return kind(layer.columns, across, up, datatype=["dictionary"])
+
+
+def _style(layer: Layer, layout: Layout) -> dict[str, Any]:
+    if layer.kind == "cells":
+        scale = {"cmap": "viridis", "clim": layout.limits["z"], "logz": layout.plot.z.log}
+        return {"color": "z", "line_color": "z", "colorbar": True, "colorbar_opts": {"width": 12}, **scale}
+    return {
+        "line": {"color": layer.color, "line_dash": layer.style, "line_width": layer.width, "alpha": layer.alpha},
+        "markers": {"color": layer.color, "marker": layer.style, "size": 7, "alpha": layer.alpha},
+        "band": {"fill_color": layer.color, "fill_alpha": layer.alpha, "line_alpha": 0},
+        "whiskers": {"color": layer.color, "line_width": 1.3},
+        "bars": {
+            "fill_color": layer.color,
+            "fill_alpha": layer.alpha,
+            "line_color": "#333333",
+            "line_alpha": float(not layer.alpha),
+        },
+    }[layer.kind]
+
+
+def overlay(layout: Layout) -> Any:
+    """The layers as a HoloViews overlay."""
+    layers = layout.layers or [Layer("line", "", {"x": np.empty(0), "y": np.empty(0)}, "black")]
+    plot, labels, limits = layout.plot, layout.labels, layout.limits
+    axes = {"logx": plot.x.log, "logy": plot.y.log, "xlim": limits["x"], "ylim": limits["y"], "default_tools": []}
+    elements = [_element(layer).opts(backend="bokeh", **_style(layer, layout), **axes) for layer in layers]
+    words = {"title": layout.title.replace("{", "(").replace("}", ")"), "xlabel": labels["x"], "ylabel": labels["y"]}
+    return hv.Overlay(elements).opts(backend="bokeh", show_legend=False, show_grid=True, **axes, **words)
+
+
+class Figure:
+    """A Bokeh figure that can take the numbers of another plot of its shape, far faster than being drawn anew."""
+
+    def __init__(self, plot: Plot) -> None:
+        layout = Layout.of(plot)
+        drawn = hv.renderer("bokeh").get_plot(overlay(layout))
+        self.shape, self.bokeh, self._parts = _shape(layout), drawn.state, list(drawn.subplots.values())
+        self._marks = [part.handles["glyph_renderer"] for part in self._parts]
+        self._dress(layout)
+        self._fill(layout)
+
+    def update(self, plot: Plot) -> bool:
+        """Show `plot` if it has this figure's shape, and say whether it has."""
+        layout = Layout.of(plot)
+        if fits := _shape(layout) == self.shape:
+            self._fill(layout)
+        return fits
+
+    def _dress(self, layout: Layout) -> None:
+        figure, columns = self.bokeh, _legend_columns(layout)
+        height = (layout.plot.height or HEIGHT) + _LEGEND_ROW * ceil(len(layout.legend) / columns)
+        figure.update(width=None, height=height, sizing_mode="stretch_width", outline_line_color=None)
+        figure.update(min_border_right=14, min_border_left=52, min_border_top=4, min_border_bottom=4)
+        figure.title.update(text_font_size="13px", text_color="#1f2933", text_font_style="bold")
+        for axis in figure.axis:
+            axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px")
+            axis.update(axis_line_color="#9aa5b1", major_tick_line_color="#9aa5b1", minor_tick_line_color=None)
+            axis.update(major_tick_in=0, major_tick_out=4, major_label_text_font_size="11px")
+        figure.grid.grid_line_color = "#edf0f3"
+        pointed = [mark for mark, layer in zip(self._marks, layout.layers) if layer.kind not in ("band", "whiskers")]
+        self._hover = HoverTool(renderers=pointed, line_policy="nearest", visible=False, limit=3)
+        zoom = BoxZoomTool()
+        tools = [zoom, ResetTool(), SaveTool(), self._hover]
+        figure.toolbar.update(tools=tools, logo=None, autohide=True, active_drag=zoom, active_scroll=None)
+        figure.update(toolbar_location="above", toolbar_inner=True)
+        self._entries = [LegendItem(renderers=[self._marks[i] for i in at]) for at in layout.legend.values()]
+        if self._entries:
+            legend = Legend(items=self._entries, ncols=columns, location="center", click_policy="hide")
+            legend.update(border_line_color=None, padding=0, margin=2, spacing=0, label_text_font_size="11px")
+            legend.update(glyph_height=13, label_height=15, glyph_width=22, orientation="horizontal")
+            figure.add_layout(legend, "below")
+        if layout.names:
+            figure.xaxis.ticker, figure.xgrid.visible = FixedTicker(), False
+
+    def _fill(self, layout: Layout) -> None:
+        figure, labels = self.bokeh, layout.labels
+        for part, mark, layer in zip(self._parts, self._marks, layout.layers):
+            element = _element(layer)
+            columns = part.get_data(element, {}, {})[0] | ({} if layer.kind == "band" else layer.columns)
+            if layer.kind == "cells":
+                columns |= {"color": layer.columns["z"], "line_color": layer.columns["z"]}
+                for colours in (mark.glyph.fill_color, mark.glyph.line_color):
+                    colours.transform.update(low=layout.limits["z"][0], high=layout.limits["z"][1])
+                figure.select_one(ColorBar).update(title=labels["z"], title_text_font_style="normal")
+            mark.data_source.data, mark.name = columns, layer.label or layout.plot.title
+        for entry, label in zip(self._entries, layout.legend):
+            entry.label = {"value": label + "   "}  # Bokeh has one spacing for rows and columns
+        for span, (low, high) in ((figure.x_range, layout.limits["x"]), (figure.y_range, layout.limits["y"])):
+            span.update(start=low, end=high, reset_start=low, reset_end=high)
+        figure.title.text, figure.xaxis.axis_label, figure.yaxis.axis_label = layout.title, labels["x"], labels["y"]
+        shown = "y" if layout.names else "xyz" if any(layer.kind == "cells" for layer in layout.layers) else "xy"
+        self._hover.tooltips = [("", "$name"), *((labels[axis] or axis, f"@{axis}") for axis in shown)]
+        if layout.names:
+            figure.xaxis[0].ticker.ticks = list(range(len(layout.names)))
+            figure.xaxis.major_label_overrides = dict(enumerate(layout.names))
+            figure.xaxis.major_label_orientation = 0.6 if sum(len(name) + 2 for name in layout.names) > 64 else 0
+
+
+def _legend_columns(layout: Layout) -> int:
+    longest = max(map(len, layout.legend), default=0)
+    return max(1, min(len(layout.legend), int(_LEGEND_WIDTH // (38 + 5.4 * longest))))
+
+
+def _shape(layout: Layout) -> tuple:
+    plot, looks = layout.plot, [(each.kind, each.color, each.style, each.alpha, each.width) for each in layout.layers]
+    axes = (plot.x.log, plot.y.log, plot.z.log, plot.height, bool(layout.names))
+    return looks, axes, list(layout.legend.values()), _legend_columns(layout)

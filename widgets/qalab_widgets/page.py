@@ -1,0 +1,59 @@
+"""Puts plots on a notebook's page, with no request to the network."""
+
+import json
+from pathlib import Path
+from uuid import uuid4
+
+from IPython import get_ipython
+from IPython.display import HTML, Javascript, display
+
+from qalab_widgets.view import Plot, View, in_app
+
+STYLE = f"<style>{Path(__file__).with_name('style.css').read_text('utf-8')}</style>"
+PLAIN_TEXT = "tex2jax_ignore mathjax_ignore"  # keeps MathJax away from a user's labels
+
+_EMBED = """(function draw(tries) {
+  if (window.Bokeh && document.getElementById("%(id)s")) Bokeh.embed.embed_item(%(item)s, "%(id)s");
+  else if (tries) setTimeout(draw, 100, tries - 1);
+})(600);"""
+
+
+def load_bokeh() -> None:
+    """Put BokehJS in the notebook once, and again if the cell that carries it is run again."""
+    from bokeh.util.paths import static_path
+
+    if (shell := get_ipython()) is None or in_app():  # an app's page brings its own
+        return
+    request = getattr(shell, "parent_header", None) or {}
+    cell, run = request.get("metadata", {}).get("cellId"), request.get("header", {}).get("msg_id")
+    carrier = shell.meta.get("qalab_bokeh")
+    if carrier is None or (cell is not None and cell == carrier[0] and run != carrier[1]):
+        shell.meta["qalab_bokeh"] = (cell, run)
+        library = (static_path() / "js" / "bokeh.min.js").read_text("utf-8")
+        display(Javascript("if (!window.Bokeh) (function () {" + library + "\n}).call(window);"))
+
+
+def html(view: View) -> str:
+    """A view as static HTML, for a page that has BokehJS."""
+    cells = "".join(_embedded(panel) if isinstance(panel, Plot) else panel.html() for panel in view.panels)
+    columns = min(view.columns, max(1, len(view.panels)))
+    grid = f'<div class="qa-grid qa-columns-{columns}">{cells}</div>'
+    return f'{STYLE}<div class="qa-view {PLAIN_TEXT}">{view.readout_html()}{grid}</div>'
+
+
+def show(view: View) -> None:
+    """Display a view in the running cell."""
+    if any(isinstance(panel, Plot) for panel in view.panels):
+        load_bokeh()
+    display(HTML(html(view)))
+
+
+def _embedded(plot: Plot) -> str:
+    from bokeh.embed import json_item
+
+    from qalab_widgets.drawing import Figure
+
+    figure, name = Figure(plot).bokeh, f"qa-{uuid4().hex}"
+    item = json.dumps(json_item(figure)).replace("<", "\\u003c")  # so that no label can close the script
+    place = f'<div id="{name}" class="qa-plot" style="min-height: {figure.height}px"></div>'
+    return f"{place}<script>{_EMBED % {'id': name, 'item': item}}</script>"

@@ -1,0 +1,224 @@
+"""What is shown, as plain data: plots, tables and readouts. Nothing here draws."""
+
+import os
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from html import escape
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qalab import Run, checks
+from qalab_widgets.axes import Axis
+
+
+def skipping() -> bool:
+    """Whether this is a point of a sweep, which nobody looks at."""
+    return os.environ.get("QALAB_SWEEP") == "1"
+
+
+def in_app() -> bool:
+    """Whether `qalab apps` is serving this notebook."""
+    return os.environ.get("QALAB_APP") == "1"
+
+
+class Shown:
+    """Displays itself in a notebook; `a + b` puts two side by side."""
+
+    def __add__(self, other: Any) -> "View":
+        return panels(self, other)
+
+    def _ipython_display_(self) -> None:
+        if not skipping():
+            from qalab_widgets.page import show  # the plotting libraries take seconds to load
+
+            show(panels(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One "line", or set of "steps", "markers" or "bars", or the "cells" of a heat map, in the engine's units.
+
+    Series with one `hue` share a colour, and those of one `family` a dash. `z` is the value of a cell, and `names`
+    are the categories along x.
+    """
+
+    kind: str
+    label: str
+    x: np.ndarray
+    y: np.ndarray
+    error: np.ndarray | None = None
+    z: np.ndarray | None = None
+    names: tuple[str, ...] = ()
+    hue: str = ""
+    family: str = ""
+    color: str | int | None = None
+    dash: str = "solid"
+    sigmas: float = 2
+    pinned: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plot(Shown):
+    """One set of axes. `a * b` lays b over a."""
+
+    series: tuple[Series, ...]
+    x: Axis = Axis()
+    y: Axis = Axis()
+    z: Axis = Axis()
+    title: str = ""
+    hlines: tuple[tuple[str, float], ...] = ()
+    vlines: tuple[tuple[str, float], ...] = ()
+    legend: bool = True
+    height: int | None = None
+
+    def __mul__(self, other: "Plot | None") -> "Plot":
+        if other is None:
+            return self
+        checks.instance("what is laid over a plot", other, Plot, "qw.markers(data)")
+        axes = {name: getattr(self, name).joined(getattr(other, name)) for name in "xyz"}
+        joined = {name: getattr(self, name) + getattr(other, name) for name in ("series", "hlines", "vlines")}
+        return replace(self, title=self.title or other.title, **axes, **joined)
+
+    def over(self, pinned: "Plot") -> "Plot":
+        """This plot with the curves of an earlier one faint behind it, if their axes agree."""
+        if (self.x.name, self.y.name) != (pinned.x.name, pinned.y.name):
+            return self
+        faint = [replace(each, pinned=True, error=None) for each in pinned.series if each.kind != "cells"]
+        return replace(self, series=(*self.series, *faint))
+
+    def scale(self, axis: str) -> tuple[str, float]:
+        """The label of the "x", "y" or "z" axis, and the size of its unit."""
+        values = [np.ravel(getattr(each, axis)) for each in self.series if getattr(each, axis) is not None]
+        return getattr(self, axis).shown(np.concatenate([[], *values]))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each point, in the units of the axes. `error` is one standard error."""
+        (xlabel, dx), (ylabel, dy), (_, dz) = map(self.scale, "xyz")
+        parts = []
+        for each in self.series:
+            x, y = (each.x, each.y) if each.z is None else map(np.ravel, np.meshgrid(each.x, each.y))
+            part = {"plot": self.title, "series": each.label, "x_axis": xlabel, "y_axis": ylabel}
+            numbers = {"x": each.names or x / dx, "y": y / dy}
+            numbers |= {} if each.error is None else {"error": each.error / dy}
+            numbers |= {} if each.z is None else {"value": each.z.ravel() / dz}
+            parts.append(pd.DataFrame(part | numbers))
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+    def holoviews(self) -> Any:
+        """The plot as a HoloViews overlay, to restyle or export."""
+        from qalab_widgets.drawing import overlay
+        from qalab_widgets.layers import Layout
+
+        return overlay(Layout.of(self))
+
+    def __repr__(self) -> str:
+        return f"Plot({self.title!r}: {self.y.name} against {self.x.name}, {len(self.series)} series)"
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Shown):
+    """Rows of text and numbers."""
+
+    rows: pd.DataFrame
+    title: str = ""
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows, marked with the title."""
+        return self.rows.assign(plot=self.title)
+
+    def html(self) -> str:
+        """The table, with every cell escaped."""
+        head = "".join(f"<th>{escape(str(name))}</th>" for name in self.rows.columns)
+        rows = ("".join(f"<td>{escape(text(cell))}</td>" for cell in row) for row in self.rows.itertuples(index=False))
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        return f'<div class="qa-table"><b>{escape(self.title)}</b><table><tr>{head}</tr>{body}</table></div>'
+
+
+@dataclass(frozen=True, eq=False)
+class View(Shown):
+    """Plots and tables in a grid, under a readout of {label: value}."""
+
+    panels: tuple[Plot | Table, ...] = ()
+    readout: Mapping[str, Any] = field(default_factory=dict)
+    columns: int = 2
+
+    def csv(self) -> str:
+        """All that is shown, as one table."""
+        values = [value if isinstance(value, tuple) else (value, None) for value in self.readout.values()]
+        parts = [panel.to_frame() for panel in self.panels]
+        if values:
+            rows = [(label, _plain(value), _plain(error)) for label, (value, error) in zip(self.readout, values)]
+            parts.append(
+                pd.DataFrame(rows, columns=["series", "y", "error"]).assign(plot="readout").dropna(axis=1, how="all")
+            )
+        rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        for name in rows.select_dtypes(exclude="number"):
+            rows[name] = rows[name].astype(object).map(_never_a_formula)
+        return rows.to_csv(index=False)
+
+    def readout_html(self, pinned: "View | None" = None) -> str:
+        """The readout as escaped HTML, with the pinned values beside it."""
+        cards = []
+        for label, value in self.readout.items():
+            before = (
+                f"<i>pinned {escape(text(pinned.readout[label]))}</i>" if pinned and label in pinned.readout else ""
+            )
+            cards.append(f"<div><span>{escape(str(label))}</span><b>{escape(text(value))}</b>{before}</div>")
+        return f'<div class="qa-readout">{"".join(cards)}</div>' if cards else ""
+
+
+def panels(*parts: Any, columns: int | None = None) -> View:
+    """Plots, tables, runs and readouts ({label: number, text or (value, error)}) as one view.
+
+    Lists are flattened, None is left out, and a generator gives the last thing that it yields.
+    """
+    from qalab_widgets.runs import plot  # runs.py builds on this module
+
+    found: list[Plot | Table] = []
+    readout: dict[str, Any] = {}
+    for part in parts:
+        if isinstance(part, Iterator):
+            part = list(deque(part, maxlen=1))
+        if isinstance(part, list | tuple):
+            part = panels(*part)
+        elif isinstance(part, Run):
+            part = plot(part)
+        if isinstance(part, View):
+            found += part.panels
+            readout |= part.readout
+            columns = columns or (part.columns if part.columns != 2 else None)
+        elif isinstance(part, Plot | Table | pd.DataFrame):
+            found.append(table(part) if isinstance(part, pd.DataFrame) else part)
+        elif isinstance(part, Mapping):
+            readout |= part
+        elif part is not None:
+            raise checks.refusal("a panel", "a plot, a table, a run or a readout {label: value}", part)
+    return View(tuple(found), readout, checks.integer("columns", columns or 2, 1, 4))
+
+
+def table(rows: Any, title: str = "") -> Table:
+    """A table from a DataFrame, or from anything that makes one."""
+    rows = pd.DataFrame(rows)
+    return Table(rows if isinstance(rows.index, pd.RangeIndex) else rows.reset_index(), title)
+
+
+def text(value: Any) -> str:
+    """A value as it is read out: four figures, and "value ± error" for a pair."""
+    value = _plain(value)
+    if isinstance(value, tuple) and len(value) == 2 and isinstance(error := _plain(value[1]), Real):
+        return f"{text(value[0])} ± {float(error):.2g}" if error else text(value[0])
+    if isinstance(value, Mapping):
+        return "  ".join(f"{key}={text(each)}" for key, each in value.items())
+    return f"{float(value):.4g}" if isinstance(value, Real) and not isinstance(value, Integral) else str(value)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
+def _never_a_formula(cell: Any) -> Any:
+    return "'" + cell if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
