@@ -1,0 +1,38 @@
+"""Sequences of ideal pi pulses, as lists of (time in ns, gate) for `Protocol.with_pulses`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from qalab import checks, limits
+
+__all__ = ["cpmg", "hahn", "sequence", "xyxy"]
+
+Pulses = list[tuple[float, Any]]
+
+
+def sequence(gates: Iterable[Any], duration: float, cycles: int = 1, *, start: float = 0) -> Pulses:
+    """`gates`, such as "XYYX" or a list of unitaries, repeated `cycles` times in `duration` ns from `start`.
+
+    The pulses are evenly spaced, with half a spacing before the first and after the last.
+    """
+    cycle = list(gates) if isinstance(gates, Iterable) else []
+    if not cycle:
+        raise checks.refusal("gates", 'one or more gates, such as "XY"', gates)
+    train = cycle * checks.integer("cycles", cycles, 1, limits.TIMES // len(cycle))
+    spacing, start = checks.positive("duration", duration) / len(train), checks.number("start", start, 0)
+    return [(start + (k + 0.5) * spacing, gate) for k, gate in enumerate(train)]
+
+
+def hahn(duration: float) -> Pulses:
+    """The Hahn echo: one X pulse halfway through `duration` ns."""
+    return sequence("X", duration)
+
+
+def cpmg(duration: float, count: int) -> Pulses:
+    """Carr-Purcell-Meiboom-Gill: `count` X pulses in `duration` ns."""
+    return sequence("X", duration, checks.integer("count", count, 1, limits.TIMES))
+
+
+def xyxy(duration: float, cycles: int = 1) -> Pulses:
+    """`cycles` times X, Y, X, Y in `duration` ns. It decouples noise along every axis."""
+    return sequence("XYXY", duration, cycles)

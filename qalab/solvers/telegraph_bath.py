@@ -1,0 +1,111 @@
+"""A bath beside the fluctuators: the jumps of `trajectories`, between stretches of noisy evolution."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.linalg import expm
+
+from qalab import limits
+from qalab.errors import InputError
+from qalab.frames.frame import Frames
+from qalab.frames.rates import Rates
+from qalab.progress import Report
+from qalab.solvers.course import _unravelled
+from qalab.solvers.mesh import Point
+from qalab.solvers.noise_levels import ALL_REPORTED, Readout
+from qalab.solvers.noise_terms import NoisyHamiltonian
+from qalab.solvers.stepper import Node, Stepper
+from qalab.solvers.unravel import _dissipate
+from qalab.solvers.walk import walk
+
+
+class Relaxation(NamedTuple):
+    """The bath's action for `time` ns. The last fields are those of a course of `trajectories` with one node."""
+
+    time: float
+    into: np.ndarray  # from the space to the levels, with half of the Lamb shift
+    back: np.ndarray
+    decay: np.ndarray
+    jumps: np.ndarray
+    cluster: np.ndarray
+    rank: np.ndarray
+    pairs: np.ndarray
+    span: np.ndarray
+
+
+class Splitting:
+    """Between two `nodes`, the bath acts for half the time, then H with its noise, then the bath again."""
+
+    def __init__(self, readout: Readout, hamiltonian: NoisyHamiltonian, fixed: np.ndarray, report: Report) -> None:
+        job, space = readout.job, readout.space
+        assert job.bath is not None
+        if space.size > ALL_REPORTED:
+            raise InputError(
+                f"with a bath, telegraph keeps every level and takes at most {ALL_REPORTED}, got {space.size}; "
+                "qa.master_equation takes larger models, without the fluctuators"
+            )
+        frames = Frames(job.model, space, space.size, job.resolution)
+        self.readout, self.stepper = readout, Stepper(frames, Rates(frames, job.bath, job.couplings), job.tol)
+        self.known: dict[tuple, Relaxation] = {}
+        moving = not hamiltonian.still(0.0, fixed).all()
+        if moving:  # the master equation's own steps resolve how the rates change
+            moves = walk(replace(job, levels=None, observables={}), report, keep_moves=True).moves
+            fixed = np.union1d(fixed, [move.end.point.time for move in moves])
+        speeds = np.array([_speed(self._node(time)) for time in fixed])
+        bath, noise = np.maximum(speeds[1:], speeds[:-1]), hamiltonian.typical_field * hamiltonian.reach[1:].sum()
+        # The bath commutes with H but not with the noise: the error is bath noise h^2 / 12, and below bath h / 2.
+        density = np.minimum(np.sqrt(bath * noise / (12 * job.tol)), bath / (2 * job.tol))
+        parts = np.maximum(1, np.ceil(np.diff(fixed) * density))
+        each = 2000 + moving * 16 * space.size**2 * (3 + len(job.couplings))
+        limits.require_room("the bath's operators at every step", parts.sum() * each, "raise tol=, or shorten the run")
+        self.nodes = divided(fixed, parts.astype(int))
+
+    def relaxation(self, at: float, time: float) -> Relaxation:
+        """The bath's action for `time` ns, in the levels of the time `at`."""
+        key = self.readout.place(at), float(f"{time:.9e}")
+        if key not in self.known:
+            node = self._node(at)
+            (turn, *tables), kept = _unravelled(node), node.frame.kept
+            shift = np.eye(len(turn)) if node.lamb_shift is None else expm(-0.5j * time * node.lamb_shift)
+            changes = (turn.conj().T @ shift @ kept.conj().T, kept @ shift @ turn)
+            into, back = (np.ascontiguousarray(change, complex) for change in changes)
+            self.known[key] = Relaxation(time, into, back, *(table[None] for table in tables))
+        return self.known[key]
+
+    def _node(self, time: float) -> Node:
+        return self.stepper.node(Point(time, *self.readout.place(time)))
+
+
+def _speed(node: Node) -> float:
+    assert node.dissipator is not None
+    shift = 0.0 if node.lamb_shift is None else np.ptp(node.lamb_shift.diagonal().real)
+    return node.dissipator.loss.diagonal().real.max() + shift
+
+
+def divided(edges: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """The edges after each interval is cut into its number of equal parts."""
+    within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+    inner = np.repeat(edges[:-1], parts) + within * np.repeat(np.diff(edges) / parts, parts)
+    return np.union1d(inner, edges[-1])
+
+
+@njit(cache=True, nogil=True)
+def dissipate(states: np.ndarray, streams: np.ndarray, relaxation: Relaxation, stop: np.ndarray) -> None:
+    """Let each state decay and jump."""
+    levels = np.empty_like(states)
+    _multiply(relaxation.into, states, levels)
+    _dissipate(relaxation, 0, 0.0, relaxation.time, levels, streams, [(0.0, 0.0, 0.0, 0.0, 0.0)], False, stop)
+    _multiply(relaxation.back, levels, states)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _multiply(matrix: np.ndarray, rows: np.ndarray, results: np.ndarray) -> None:
+    """Unlike BLAS, this rounds alike in a batch of any size."""
+    for r in range(len(rows)):
+        for a in range(len(matrix)):
+            total = 0j
+            for b in range(len(matrix)):
+                total += matrix[a, b] * rows[r, b]
+            results[r, a] = total
