@@ -8,9 +8,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from qalab import checks, limits
+from qalab.errors import InputError
 from qalab.models.ara import ARA
 from qalab.models.ising import Ising
 from qalab.models.model import Model
+from qalab.models.offsets import OffsetIsing
 from qalab.models.pspin import PSpin
 
 
@@ -35,6 +37,8 @@ class Rotors:
             fields, pairs, values = model.problem.indexed()
             upper = sparse.csr_array((values, tuple(pairs.T)), shape=(len(fields),) * 2)
             return cls(model.coefficients, fields, upper + upper.T, offset=model.problem.offset)
+        if isinstance(model, OffsetIsing):
+            raise InputError("svmc moves every spin on one schedule, but this model has anneal offsets; leave them out")
         if not isinstance(model, PSpin | ARA):
             raise checks.refusal("model", "from qa.ising, qa.pspin or qa.ara, whose spins have classical twins", model)
         uncoupled = sparse.csr_array((model.qubits,) * 2)

@@ -53,6 +53,7 @@ def svmc(
     limits.require_room("the samples", kept, "lower count, and join several runs' results")
     scales, widths = _sweeps(rotors, model, protocol, checks.choice("moves", moves, ("uniform", "transverse")))
     recorded = _recorded(times, protocol, len(scales))
+    initial = initial if initial is None or isinstance(initial, str) else checks.array("initial", initial, None)
     start = np.broadcast_to(_start(initial, rotors, protocol, ensemble.count), (ensemble.count, n))
     best = rotors.best_energy() if best_energy is None else checks.number("best_energy", best_energy)
     links = rotors.couplers.indptr.astype(np.int64), rotors.couplers.indices.astype(np.int64), rotors.couplers.data
@@ -92,7 +93,8 @@ def svmc(
     s = protocol.s(recorded * protocol.duration / len(scales))
     coords = {"time": recorded, "s": ("time", s), "observable": ["Z", "X"], "down": np.arange(n + 1)}
     inputs = {"model": model, "protocol": protocol, "temperature": temperature, "moves": moves, "initial": initial}
-    inputs |= {"times": times, "best_energy": best_energy, "keep_angles": keep_angles, **ensemble.facts}
+    inputs |= {"times": None if times is None else recorded, "best_energy": best_energy, "keep_angles": keep_angles}
+    inputs |= ensemble.facts
     return Run(xr.Dataset(variables, coords, {"solver": "svmc", **ensemble.facts}), inputs)
 
 
@@ -123,14 +125,13 @@ def _recorded(times: ArrayLike | None, protocol: Protocol, sweeps: int) -> np.nd
     return np.unique(asked.round().astype(np.int64))
 
 
-def _start(initial: Any, rotors: Rotors, protocol: Protocol, count: int) -> np.ndarray:
+def _start(initial: str | np.ndarray | None, rotors: Rotors, protocol: Protocol, count: int) -> np.ndarray:
     n = len(rotors.fields)
     if initial is None:
         a, b, _ = rotors.scales(protocol.s(0), protocol.g(0))
         return np.pi / 2 + np.arctan2(b * rotors.fields, abs(a))
     if isinstance(initial, str):
         return np.pi * np.array([int(bit) for bit in checks.bit_string("initial", initial, n)])
-    angles = checks.array("initial", initial, None)
-    if angles.shape not in ((n,), (count, n)) or angles.min() < 0 or angles.max() > np.pi:
+    if initial.shape not in ((n,), (count, n)) or initial.min() < 0 or initial.max() > np.pi:
         raise checks.refusal("initial", f"a bit string, or angles in [0, pi] of shape ({n},) or {count, n}", initial)
-    return angles
+    return initial

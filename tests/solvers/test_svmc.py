@@ -2,6 +2,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -163,6 +164,14 @@ def test_ara_starts_from_its_guess():
     assert run.expectations.sel(time=0).values == pytest.approx([0.5, 0], abs=1e-9)
 
 
+def test_a_run_merges_and_saves(tmp_path):
+    options = {"model": qa.ara("0011"), "protocol": qa.forward(30), "seed": 3, "times": range(0, 31, 10)}
+    whole = qa.svmc(**options, count=150)
+    xr.testing.assert_allclose(qa.merge([qa.svmc(**options, count=75, first=k) for k in (0, 75)]).data, whole.data)
+    whole.save(tmp_path / "run.nc")
+    assert qa.svmc(**qa.load(tmp_path / "run.nc").inputs).data.equals(whole.data)
+
+
 def test_progress_can_cancel():
     def cancel(fraction):
         raise KeyboardInterrupt
@@ -182,6 +191,7 @@ def test_progress_can_cancel():
         ({"times": [11]}, "times"),
         ({"best_energy": np.nan}, "best_energy"),
         ({"model": qa.hamiltonian([("X", 1)])}, "model"),
+        ({"model": qa.ising([1], {}, qa.Schedule([0, 1], [1, 0], [0, 1], C=[0, 1]), offsets=[0.1])}, "offsets"),
         ({"protocol": 10}, "protocol"),
         ({"protocol": qa.forward(0.1)}, "sweeps"),
         ({"protocol": qa.forward(1e12)}, "sweeps"),
