@@ -24,7 +24,7 @@ PATIENCE = 240  # seconds; a first run compiles the solvers
 
 # What BokehJS holds for each live plot: its title, and the label, x and y of each curve, marker or bar.
 _PLOTTED = """() => [...document.querySelectorAll(".qa-explorer .qa-plot")].map(place => {
-  const views = [...Bokeh.index].filter(view => place.contains(view.el));
+  const views = [...Bokeh.index].filter(view => view.model.renderers && place.contains(view.el));
   if (views.length != 1 || !views[0].has_finished()) return null;
   const numbers = column => Array.from(column ?? [], value => Number.isFinite(value) ? value : null);
   const marks = views[0].model.renderers.map(mark => [mark.name, mark.data_source.data]);

@@ -60,6 +60,7 @@ class Gallery(Voila):
     """Voila with a gallery page, a token whenever it is not on loopback, and kernels preheated one at a time."""
 
     aliases = {**Voila.aliases, "ip": "Voila.ip"}
+    token: str | None
 
     def initialize(self, argv: Sequence[str] | None = None) -> None:
         self.update_config(Config(_DEFAULTS))

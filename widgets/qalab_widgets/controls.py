@@ -137,7 +137,8 @@ class Input(Control):
     def _row(self, *widgets: ipw.Widget) -> ipw.Widget:
         label = label_of(self.name) if self.label is None else self.label
         for widget in widgets:
-            widget.tooltip = widget.tooltip or self.help or label
+            if not isinstance(widget, ipw.Box):  # a box with a tooltip fails to draw
+                widget.tooltip = widget.tooltip or self.help or label
         caption = ipw.HTML(f'<span title="{escape(self.help or label)}">{escape(label)}</span>').add_class("qa-label")
         return ipw.HBox([caption, *widgets]).add_class("qa-row").add_class(f"qa-input-{self.name}")
 
