@@ -43,6 +43,8 @@ def merge(runs: Iterable[Run]) -> Run:
     inputs = {**pieces[0].inputs, "count": sum(counts)}
     if "paths" in inputs:
         inputs["paths"] = data.sizes.get("path", 0)
+    if _starts_each_sample(pieces[0]):
+        inputs["initial"] = np.concatenate([run.inputs["initial"] for run in pieces])
     return Run(data, inputs)
 
 
@@ -59,8 +61,9 @@ def _in_order(runs: Iterable[Run]) -> list[Run]:
         for name in ("solver", "seed"):
             if old[name] != new[name]:
                 raise InputError(f"runs to merge must have one {name}, got {old[name]} and {new[name]}")
+        own = ("initial",) * (_starts_each_sample(before) and _starts_each_sample(after))
         for name in {**before.inputs, **after.inputs}:
-            if name not in _MAY_DIFFER and not same(before.inputs.get(name), after.inputs.get(name)):
+            if name not in _MAY_DIFFER + own and not same(before.inputs.get(name), after.inputs.get(name)):
                 raise InputError(f"runs to merge must have the same inputs, but these differ in {name}")
         if new["first"] != (end := old["first"] + old["count"]):
             raise InputError(
@@ -68,6 +71,11 @@ def _in_order(runs: Iterable[Run]) -> list[Run]:
                 f"got first={new['first']}"
             )
     return pieces
+
+
+def _starts_each_sample(run: Run) -> bool:
+    """Whether svmc was given a row of starting angles for each sample."""
+    return "bits" in run.data and np.shape(run.inputs.get("initial", ())) == run.data["bits"].shape
 
 
 def _event_dimensions(data: xr.Dataset) -> set[Any]:

@@ -16,6 +16,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+# ruff: noqa: E402
+if __name__ == "__main__":  # jsonschema spends seconds on this optional parser, which notebooks do not need
+    sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
+
 import papermill
 import psutil
 from jupyter_client.kernelspec import KernelSpecManager

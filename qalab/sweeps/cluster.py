@@ -48,7 +48,7 @@ def distribute(
     if not callable(solver) or not {"count", "seed", "first"} <= set(inspect.signature(solver).parameters):
         raise checks.refusal("solver", "one that samples, such as qa.trajectories", getattr(solver, "__name__", solver))
     try:
-        inspect.signature(solver).bind(*args, **options)
+        inspect.signature(solver).bind(*args, **options, count=count, seed=seed, first=first)
     except TypeError as error:
         raise InputError(f"these are not the arguments of {solver.__name__}: {error}") from None
     whole = Ensemble.checked(count, seed, first, 1)
@@ -60,14 +60,14 @@ def distribute(
         call = client.submit(pickle.loads, cloudpickle.dumps((solver, args, options)), pure=False)
         shares = pairwise(whole.count * k // pieces for k in range(pieces + 1))
         futures = {client.submit(_piece, version("qalab"), call, whole, *share, pure=False): None for share in shares}
-        runs, doubts = [], {}
+        runs, doubts = [], []
         for ended in _as_they_end(client, futures):
             if ended is not None:
                 run, caught = ended[0].result()
                 runs.append(run)
-                doubts |= dict.fromkeys(caught)
+                doubts += caught
             report(len(runs) / pieces)
-    for message, category in doubts:
+    for message, category in dict.fromkeys(doubts):
         warnings.warn(message, category, stacklevel=2)
     return merge(runs)
 

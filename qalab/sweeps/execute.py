@@ -92,7 +92,8 @@ def run_here(plan: Plan, points: list[Point], workers: int | None, timeout: floa
             running = {pool.submit(work, point) for point in islice(waiting, workers)}
             while running:
                 ended, running = wait(running, 0.5, FIRST_COMPLETED)
-                yield from [future.result() for future in ended] or [None]
+                yield from (future.result() for future in ended)
+                yield None
                 running |= {pool.submit(work, point) for point in islice(waiting, len(ended))}
         finally:
             stop.set()

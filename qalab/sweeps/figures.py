@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from bokeh.models import ColorBar, HoverTool, Legend, LinearColorMapper
+from bokeh.models import HoverTool, LinearColorMapper
+from bokeh.models.annotations.legends import ColorBar, Legend
 from bokeh.palettes import Category10, Viridis256
 from bokeh.plotting import figure
 

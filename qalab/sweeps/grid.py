@@ -13,7 +13,7 @@ from qalab import checks
 from qalab.errors import InputError
 
 MOST_POINTS = 10_000
-_RANGES = {"linear": np.linspace, "log": np.geomspace}
+_RANGES: dict[Any, Any] = {"linear": np.linspace, "log": np.geomspace}
 
 
 @dataclass(frozen=True)
