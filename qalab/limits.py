@@ -9,11 +9,13 @@ TIMES = 100_000
 RESULT_BYTES = 4 * 2**30  # any one array that the user asks to keep
 
 FILE_BYTES = 100 * 2**20  # a dense problem of 3,000 spins
-UNPACKED_BYTES = 200 * 2**20  # the XML inside a workbook
+UNPACKED_BYTES = 100 * 2**20  # the XML inside a workbook
 PARAMETER_BYTES = 2**20  # YAML is parsed a hundred times more slowly than a table
 PARAMETER_VALUES = 10**6  # once aliases are expanded
 NESTING = 50
 CELLS = 5 * 10**6  # of a schedule, a curve or a workbook, which are held whole
+COLUMNS = 1000
+LINE = 100_000  # characters in one row of a table
 COUPLERS = 10**7  # of a problem given as a matrix
 
 

@@ -1,13 +1,13 @@
 """Functions of s that pickle and save, as a lambda would not."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import PchipInterpolator, PPoly
 
 from qalab import checks
 from qalab.errors import InputError
@@ -29,15 +29,35 @@ class Table:
         if (stalled := np.flatnonzero(np.diff(s) <= 0)).size:
             raise InputError(f"s must rise strictly, got {s[stalled[0] + 1]:g} after {s[stalled[0]]:g}")
         checks.settle(self, s=s, values=values)
+        self(s[0])  # refuses now a table that cannot be interpolated
 
     @cached_property
-    def _spline(self) -> PchipInterpolator:
-        return PchipInterpolator(self.s, self.values)
+    def _spline(self) -> PPoly:
+        """A last, flat piece makes the value at the end exact: A(1) = 0 must not become -1e-17."""
+        with np.errstate(all="ignore"):  # slopes of 1e-320 overflow on their way to a harmless 0
+            try:
+                cubics = PchipInterpolator(self.s, self.values).c
+            except ValueError:
+                cubics = np.full((4, 1), np.inf)
+        if not np.isfinite(cubics).all():
+            raise InputError("this table is too steep to interpolate; check its units and its spacing of s")
+        if len(self.s) == 2:
+            cubics[:2] = 0
+        return PPoly(np.column_stack([cubics, [0, 0, 0, self.values[-1]]]), np.append(self.s, self.s[-1] + 1))
 
     def __call__(self, s: ArrayLike) -> Any:
-        if len(self.s) == 2:
-            return np.interp(np.asarray(s, float), self.s, self.values)
-        return self._spline(np.clip(s, self.s[0], self.s[-1]))[()]
+        if not isinstance(s, float):
+            return self._spline(np.clip(s, self.s[0], self.s[-1]))[()]
+        piece = self.s.searchsorted(s, "right") - 1  # the solvers ask for one s at a time, and often
+        if piece < 0:
+            return self.values[0]
+        a, b, c, d = self._spline.c[:, piece].tolist()
+        x = min(s, self.s[-1]) - self.s[piece]
+        return ((a * x + b) * x + c) * x + d
+
+    def times(self, factor: float) -> "Table":
+        """This curve multiplied by a positive factor."""
+        return Table(self.s, factor * self.values)
 
 
 @dataclass(frozen=True)
@@ -48,8 +68,18 @@ class Chebyshev:
     exponential: bool = False
 
     def __call__(self, s: ArrayLike) -> Any:
-        series = chebval(2 * np.clip(s, 0.0, 1.0) - 1, self.coefficients)
-        return np.exp(series) if self.exponential else series
+        x = 2 * (min(max(float(s), 0.0), 1.0) if isinstance(s, float) else np.clip(s, 0.0, 1.0)) - 1
+        near = far = 0.0
+        for coefficient in self.coefficients[:0:-1]:  # Clenshaw's sum, which for one s stays in plain floats
+            near, far = coefficient + 2 * x * near - far, near
+        series = self.coefficients[0] + x * near - far
+        return np.exp(series) if self.exponential else np.float64(series)
+
+    def times(self, factor: float) -> "Chebyshev":
+        """This curve multiplied by a positive factor."""
+        if self.exponential:
+            return Chebyshev((self.coefficients[0] + math.log(factor), *self.coefficients[1:]), exponential=True)
+        return Chebyshev(tuple(factor * coefficient for coefficient in self.coefficients))
 
 
 Curve = Table | Chebyshev

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any, NoReturn
 
@@ -49,7 +50,7 @@ class Problem:
     ) -> None:
         listed = not isinstance(h, Mapping)
         given = h.items() if isinstance(h, Mapping) else enumerate(checks.array("h", h).tolist())
-        fields = {_plain(label): checks.number(f"h[{label!r}]", value) for label, value in given}
+        fields = {_plain(label): _strength("h", label, value) for label, value in given}
         listed = listed and bool(fields)
         if not isinstance(J, Mapping | None):
             raise checks.refusal("J", "a dict {(i, j): value}", J)
@@ -63,7 +64,7 @@ class Problem:
                     raise InputError(f"J{pair!r} names spin {label!r}, but h lists spins 0 to {len(fields) - 1}")
                 fields.setdefault(label, 0.0)
             key = (j, i) if (j, i) in couplers else (i, j)
-            couplers[key] = couplers.get(key, 0.0) + checks.number(f"J[{pair!r}]", value)
+            couplers[key] = couplers.get(key, 0.0) + _strength("J", pair, value)
         if not fields:
             raise InputError("a problem needs at least one spin, but h and J are empty")
         if all(isinstance(label, int) for label in fields):
@@ -79,6 +80,11 @@ class Problem:
 
     def indexed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The terms by position: fields (n), pairs (m, 2) and their couplings (m)."""
+        fields, pairs, couplings = self._indexed
+        return fields.copy(), pairs.copy(), couplings.copy()
+
+    @cached_property
+    def _indexed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         place = {label: index for index, label in enumerate(self.h)}
         pairs = np.array([(place[i], place[j]) for i, j in self.J], dtype=np.int64).reshape(-1, 2)
         return np.array(list(self.h.values())), pairs, np.array(list(self.J.values()), dtype=float)
@@ -86,7 +92,7 @@ class Problem:
     def energy(self, bits: str) -> float:
         """E of a bit string, with the offset."""
         spins = np.array([1 - 2 * int(bit) for bit in checks.bit_string("bits", bits, len(self.h))])
-        fields, pairs, couplings = self.indexed()
+        fields, pairs, couplings = self._indexed
         return float(fields @ spins + couplings @ spins[pairs].prod(axis=1) + self.offset)
 
     def assignment(self, bits: str) -> dict[Hashable, int]:
@@ -95,10 +101,31 @@ class Problem:
         checks.bit_string("bits", bits, len(self.h))
         return {label: 1 if bit == "0" else down for label, bit in zip(self.h, bits)}
 
+    def by_label(self, name: str, values: Any) -> Mapping[Hashable, Any]:
+        """A dict as it is. A list has an entry for each spin in order or, as on a chip, for every qubit number."""
+        if hasattr(values, "items"):
+            return dict(values.items())
+        if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim == 1):
+            if len(values) == len(self.h):
+                return dict(zip(self.h, values))
+            if all(isinstance(label, int) and 0 <= label < len(values) for label in self.h):
+                return {label: values[label] for label in self.h if isinstance(label, int)}
+        expected = f"a dict by label, or a list with an entry for each of the {len(self.h)} spins or for every qubit"
+        raise checks.refusal(name, expected, values)
+
     def __repr__(self) -> str:
         origin = f"; {self.source}" if self.source else ""
-        return f"Problem({len(self.h)} spins, {len(self.J)} couplers, offset {self.offset:g}{origin})"
+        spins, couplers = "spin" + "s" * (len(self.h) != 1), "coupler" + "s" * (len(self.J) != 1)
+        return f"Problem({len(self.h)} {spins}, {len(self.J)} {couplers}, offset {self.offset:g}{origin})"
 
 
 def _plain(label: Any) -> Hashable:
-    return int(label) if isinstance(label, Integral) else label
+    if type(label) is int:
+        return label
+    return int(label) if isinstance(label, Integral) else label.item() if isinstance(label, np.generic) else label
+
+
+def _strength(name: str, key: Any, value: Any) -> float:
+    if type(value) is float and -1e300 < value < 1e300:  # spares a large problem the wording of each name
+        return value
+    return checks.number(f"{name}[{key!r}]", value)

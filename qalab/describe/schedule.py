@@ -52,8 +52,8 @@ class Schedule:
     def scaled(self, factor: float) -> "Schedule":
         """The same shape with A and B multiplied by `factor`."""
         factor = checks.positive("factor", factor)
-        s = self.s if isinstance(self.A, Table) else np.linspace(0, 1, 2001)
-        return Schedule(s, factor * self.A(s), factor * self.B(s), C=self.C, source=f"{self.source}, times {factor:g}")
+        source = f"{self.source}, times {factor:g}"
+        return Schedule(self.s, self.A.times(factor), self.B.times(factor), C=self.C, source=source)
 
     def __repr__(self) -> str:
         a, b = self.A([0, 1]) / GHz, self.B([0, 1]) / GHz

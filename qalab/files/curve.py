@@ -45,17 +45,17 @@ def read_curve(
     if units is not None:
         units = checks.choice("units", _spelled(plain(str(units))), [unit for unit in _UNITS if unit])
     with opened(source) as file:
-        table = Table.find(choose(whole_sheets(file), sheet), lambda names: False)
+        table = Table.find(choose(whole_sheets(file), sheet), _is_header)
         used = table.used()
         numeric = [index for index in used if any(map(is_number, table.cells(index)))]
-        if table.header and not table.name(numeric[0]) and len(numeric) > 2 and _counts_rows(table, numeric[0]):
+        if table.header and len(numeric) > 2 and not table.name(numeric[0]) and _counts_rows(table, numeric[0]):
             numeric = numeric[1:]
         parts = {index: _name_and_unit(table.name(index)) for index in numeric}
         axis = _axis(table, parts, along)
         dimension, unit = _dimension(file, table, axis, parts.pop(axis), units)
         x = _converted(table, axis, unit, ())
         order = np.argsort(x, kind="stable")
-        curve = xr.Dataset(coords={dimension: (dimension, x[order], {"units": _UNITS[unit][1]})})
+        curve = {dimension: (dimension, x[order], {"units": _UNITS[unit][1]})}
         taken = [f"{dimension} from {table.title(axis)}" + f" in {unit}" * bool(unit)]
         for index, (name, unit) in _named(table, parts, dimension).items():
             values = _converted(table, index, unit, _MISSING)
@@ -69,7 +69,12 @@ def read_curve(
             curve[name] = (dimension, values[order], {"units": _UNITS[unit][1]})
             taken.append(f"{name} from {table.title(index)}")
         table.close(file, [index for index in used if index not in numeric])
-        return curve.assign_attrs(source=file.account(f"sheet {table.sheet.name!r}" * bool(table.sheet.name), *taken))
+        account = file.account(f"sheet {table.sheet.name!r}" * bool(table.sheet.name), *taken)
+        return xr.Dataset(curve, attrs={"source": account})
+
+
+def _is_header(names: list[str]) -> bool:
+    return len(names) > 1 and any(_AXIS.fullmatch(name) or unit for name, unit in map(_name_and_unit, names))
 
 
 def _spelled(unit: str) -> str:

@@ -35,6 +35,8 @@ def parse(file: Reading, text: str) -> Any:
             return parse(file, re.sub(r"([^\x00-\x7f])\\", r"\1?", text))
         ended = not text[error.pos :].strip() or error.msg.startswith("Unterminated")
         cause = "the JSON ends too soon; is the file cut short?" if ended else f"this is not valid JSON: {error.msg}"
+        if not ended and text[: error.pos].rstrip().endswith(",") and text[error.pos] in "]}":
+            cause = "JSON allows no comma after the last item; remove it"
         raise Fault(f"line {error.lineno}", cause) from None
     except InputError:
         raise

@@ -10,6 +10,7 @@ from qalab.errors import InputError
 _SPELLING = str.maketrans("\u2212\u2013dD", "--ee")  # typeset minus signs, and Fortran's exponent
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][+-]?\d+)?%?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '])\d{3}((?P=mark)\d{3})*(?!(?P=mark))(?P<rest>[.,]\d+)?")
+_EITHER = re.compile(r"[^\d.,]?(?!0)\d{1,3}[.,]\d{3}[-)]?")
 
 
 def _tidy(cell: str) -> str:
@@ -24,40 +25,42 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(tidy := _tidy(cell)) or _GROUPED.fullmatch(tidy))
 
 
+def number(cell: str, what: str) -> float:
+    """The finite number in a cell. A lone comma is a decimal mark."""
+    try:
+        value = float(cell)
+    except ValueError:
+        tidy = _tidy(cell)
+        if not _NUMBER.fullmatch(tidy):
+            tidy = tidy.replace(grouped["mark"], "") if (grouped := _GROUPED.fullmatch(tidy)) else "nan"
+        value = float(tidy.rstrip("%").replace(",", ".")) / (100 if tidy.endswith("%") else 1)
+    if not math.isfinite(value) or "_" in cell:
+        raise InputError(f"{what} must be a finite number, got {reprlib.repr(cell) if cell else 'an empty cell'}")
+    return value
+
+
 class Numbers:
-    """Reads the numbers of one table, which must agree on their decimal mark."""
+    """Reads the numbers of one table, and watches for a 1,234 or a 1.234 that the rest leave in doubt."""
 
-    def __init__(self, separator: str = "") -> None:
-        self.examples: dict[str, str] = {}
-        self.sure_of_comma = separator == ";"
+    def __init__(self, separator: str) -> None:
+        self.separator = separator
+        self.decimal: set[str] = set()  # marks seen where they can only be decimal
+        self.unclear: dict[str, tuple[int, str]] = {}  # for each mark, the first line and cell where it is not
 
-    def __call__(self, cell: str, what: str) -> float:
-        try:
-            value, mark = float(cell), "." * ("." in cell)
-        except ValueError:
-            value, mark = self._unusual(_tidy(cell))
-        if not math.isfinite(value) or "_" in cell:
-            raise InputError(f"{what} must be a finite number, got {reprlib.repr(cell) if cell else 'an empty cell'}")
-        if mark and mark not in self.examples:
-            self.examples[mark] = cell
-            if len(self.examples) > 1:
-                raise InputError(
-                    f"{self.examples['.']!r} and {self.examples[',']!r} cannot both have a decimal mark; "
-                    "save the numbers with one kind of mark and no thousands separators"
-                )
+    def __call__(self, cell: str, what: str, line: int) -> float:
+        value = number(cell, what)
+        if mark := "," if cell.rfind(",") > cell.rfind(".") else "." * ("." in cell):
+            if not _EITHER.fullmatch(cell):
+                self.decimal.add(mark)
+            elif mark not in self.unclear:
+                self.unclear[mark] = line, cell
         return value
 
-    def _unusual(self, cell: str) -> tuple[float, str]:
-        grouped = _GROUPED.fullmatch(cell)
-        if not _NUMBER.fullmatch(cell):
-            if not grouped:
-                return math.nan, ""
-            cell, grouped = cell.replace(grouped["mark"], ""), None
-        self.sure_of_comma |= "," in cell and not grouped
-        value = float(cell.rstrip("%").replace(",", ".")) / (100 if cell.endswith("%") else 1)
-        return value, "," if "," in cell else "." * ("." in cell)
-
-    @property
-    def doubtful(self) -> str | None:
-        """A cell such as 1,234, if nothing else in the table told whether its comma is a decimal mark."""
-        return None if self.sure_of_comma else self.examples.get(",")
+    def doubt(self) -> tuple[int, str] | None:
+        """The line of a number whose mark could separate thousands, and the words for that."""
+        seen = self.decimal | set(self.unclear)
+        for mark, (line, cell) in self.unclear.items():
+            if len(seen) > 1 or (mark == "," and not self.decimal and self.separator != ";"):
+                cause = f"the {mark!r} of {cell!r} could mark decimals or thousands"
+                return line, f"{cause}; save the numbers with decimal points only, and no thousands separators"
+        return None

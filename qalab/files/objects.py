@@ -29,7 +29,7 @@ def object_terms(given: Any) -> Terms:
 
 
 def _model(model: Any) -> Terms:
-    if callable(model.vartype):
+    if not hasattr(model.vartype, "name"):  # a model with integers has a domain for each variable
         raise checks.refusal("a dimod model", "a BinaryQuadraticModel", type(model).__name__)
     linear = {label: float(value) for label, value in model.linear.items()}
     quadratic = {pair: float(value) for pair, value in model.quadratic.items()}

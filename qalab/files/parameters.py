@@ -44,6 +44,10 @@ class _Loader(yaml.SafeLoader):
             raise _fault(mark, "an alias refers to the list or mapping that holds it")
         return node
 
+    def fetch_flow_collection_start(self, token: Any) -> None:
+        self._require_depth(self.get_mark(), self.flow_level + 1)  # the scanner runs ahead, and slowly when deep
+        super().fetch_flow_collection_start(token)
+
     def _require_depth(self, mark: Any, depth: int) -> None:
         if depth > limits.NESTING:
             raise _fault(

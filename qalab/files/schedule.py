@@ -91,7 +91,7 @@ def _sheet(file: Reading, wanted: str | None) -> Sheet:
         return "fast" not in plain(sheet.name) and has_numbers(sheet)
 
     def headed(sheet: Sheet) -> bool:
-        return any(_is_header(headings(row, sheet.separator)) for row in list(sheet.rows)[:200])
+        return any(_is_header(headings(row)) for row in list(sheet.rows)[:200])
 
     chosen = choose(sheets, None if wanted == "standard" else wanted, named_standard, not_fast, headed)
     if wanted == "standard" and "fast" in plain(chosen.name):

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 
 from qalab import limits
 from qalab.errors import InputError
-from qalab.files.numbers import Numbers, is_number
+from qalab.files.numbers import is_number
 from qalab.files.source import Fault, Reading
 
 # A spreadsheet's error values, such as #N/A and ####, are damaged cells and not comments.
 _COMMENT = re.compile(r"(?!#(N/A|[A-Z/0]+[!?]|##+[,;\t]\S*\d))(#+|%+|//)")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#(?!N/A|[A-Z/0]+[!?]|##).*")
+_COLUMNS = re.compile(r"^ *(columns?|fields|format) ?[:=]", re.IGNORECASE)
 _SEPARATORS = (";", "\t", ",", "|", " ")
 
 
@@ -28,6 +29,7 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     comment: bool = False
+    spaced: bool = False  # split at spaces, so that an empty cell leaves no trace
 
     @property
     def filled(self) -> list[str]:
@@ -55,15 +57,10 @@ class Sheet:
     rows: Iterable[Row]
     separator: str = ""
 
-    def fault(self, row: Row, cause: object) -> Fault:
+    def fault(self, row: Row | int, cause: object) -> Fault:
         """The refusal of one row."""
-        return Fault(f"sheet {self.name!r}, row {row.line}" if self.name else f"line {row.line}", str(cause))
-
-    def require_clear_commas(self, numbers: Numbers, row: Row | None) -> None:
-        """Refuse a table in which every comma, the first of them in `row`, could as well separate thousands."""
-        if row and numbers.doubtful:
-            cause = f"the comma of {numbers.doubtful!r} could mark decimals or thousands"
-            raise self.fault(row, f"{cause}; save the numbers with decimal points and no thousands separators")
+        line = row if isinstance(row, int) else row.line
+        return Fault(f"sheet {self.name!r}, row {line}" if self.name else f"line {line}", str(cause))
 
 
 def is_workbook(file: Reading) -> bool:
@@ -78,33 +75,38 @@ def text_sheet(text: str) -> Sheet:
 
     def score(separator: str) -> float:
         rows = [Row(0, _split(line[:2000].replace('"', ""), separator)) for line in sample]
-        quoted = sum(f'"{separator}"' in line or f'{separator}"' in line for line in sample if separator != " ")
-        return sum(row.numeric / len(row.filled) for row in rows if len(row.filled) > 1) + quoted / 2
+        quoted = sum(f'{separator}"' in line for line in sample if separator != " ")
+        numbers = sum(row.numeric / len(row.filled) for row in rows if len(row.filled) > 1)
+        return 0.8 * numbers if separator == " " else numbers + quoted / 2  # spaces also occur inside cells
 
     separator = max(_SEPARATORS, key=score)
     return Sheet("", _text_rows(text, separator), separator)
 
 
 def _split(line: str, separator: str) -> list[str]:
-    if separator == " " or (separator == "\t" and separator not in line):
-        return line.split()
-    return [cell.strip() for cell in line.split(separator)]
+    return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
 
 
 def _text_rows(text: str, separator: str) -> Iterator[Row]:
     lines = enumerate((match[0] for match in re.finditer(r".*\n?", text)), 1)
     for number, line in lines:
+        if len(line) > limits.LINE:
+            cause = f"this line has {len(line):,} characters, and the limit is {limits.LINE:,}"
+            raise Fault(f"line {number}", f"{cause}; write one row of the table on each line")
         bare = line.strip()
         if mark := _COMMENT.match(bare):
-            line = bare[mark.end() :].replace('"', "")
-            yield Row(number, _split(line, separator if separator in line else " "), comment=True)
+            line = _COLUMNS.sub("", bare[mark.end() :]).replace('"', "")
+            own = separator if separator in line else " "
+            if cells := _split(line, own):
+                yield Row(number, cells, True, own == " ")
         elif bare and not (number == 1 and bare.lower().strip('"').startswith("sep=")):
+            own = " " if separator == "\t" and separator not in line else separator  # as a typed header often is
             if '"' in line:
-                cells = _quoted(number, line, (later for _, later in lines), separator)
+                cells = _quoted(number, line, (later for _, later in lines), own)
             else:
-                cells = _split(_TRAILING_COMMENT.sub("", line) if "#" in line else line, separator)
+                cells = _split(_TRAILING_COMMENT.sub("", line) if "#" in line else line, own)
             if any(cells):
-                yield Row(number, cells, bool(_COMMENT.match(cells[0])))
+                yield Row(number, cells, bool(_COMMENT.match(cells[0])), own == " ")
 
 
 def _quoted(number: int, line: str, later: Iterator[str], separator: str) -> list[str]:
@@ -124,8 +126,11 @@ def whole_sheets(file: Reading) -> list[Sheet]:
         return _workbook(file.content)
     text = file.text()
     sheet = text_sheet(text)
-    gaps = text.count("\n") if sheet.separator == " " else text.count(sheet.separator)
-    _require_cells(gaps + text.count("\n"))
+    count = 0
+    for start in range(0, len(text), 2**20):
+        part = text[start : start + 2**20]
+        count += len(part.split()) if sheet.separator == " " else part.count(sheet.separator) + part.count("\n")
+        _require_cells(count)
     return [Sheet("", list(sheet.rows), sheet.separator)]
 
 

@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from qalab import checks
+from qalab import checks, limits
 from qalab.errors import InputError
 from qalab.files.numbers import Numbers, is_number
 from qalab.files.sheets import Row, Sheet
@@ -22,11 +22,11 @@ def plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).lower().replace("\u03bc", "u").split())
 
 
-def headings(row: Row, separator: str) -> list[str]:
+def headings(row: Row) -> list[str]:
     """A row's cells as headings. Where spaces separate the columns, "(GHz)" belongs to the word before it."""
     names: list[str] = []
     for cell in row.cells:
-        if names and (separator == " " or row.comment) and plain(cell).startswith(("(", "[")):
+        if names and row.spaced and plain(cell).startswith(("(", "[")):
             names[-1] += " " + cell
         else:
             names.append(cell)
@@ -44,51 +44,47 @@ class Table:
     rows: list[Row]
 
     @classmethod
-    def find(cls, sheet: Sheet, is_header: Callable[[list[str]], bool]) -> "Table":
-        """The header is a row that `is_header` knows, or else the last row of words as wide as the numbers."""
+    def find(cls, sheet: Sheet, knows: Callable[[list[str]], bool]) -> "Table":
+        """`knows` tells whether some headings are those of this kind of table."""
         rows = list(sheet.rows)
-        known = (i for i, row in enumerate(rows[:200]) if is_header(headings(row, sheet.separator)))
-        top = next(known, None)
-        start = next((i for i in range(top or 0, len(rows)) if rows[i].is_data and i != top), len(rows))
-        if top is None and start < len(rows):
-            width = sum(map(is_number, rows[start].cells))
-            for i in range(start):
-                names = [name for name in headings(rows[i], sheet.separator) if name]
-                if rows[i].numeric or (rows[i].comment and len(names) != width):
-                    continue
-                if len(names) >= width and (top is None or not _is_units(rows[i])):
-                    top = i
+        top, start = _locate(rows, knows)
         if top is None:
             while start and not rows[start - 1].comment and _is_damaged(rows[start - 1], rows[start:]):
                 start -= 1
             return cls(sheet, rows[:start], None, [], [row for row in rows[start:] if not row.comment])
-        names, below = headings(rows[top], sheet.separator), rows[top + 1 :]
-        if below and _is_units(below[0]) and len(below[0].filled) >= 1:
+        names, below = headings(rows[top]), rows[top + 1 :]
+        if below and _is_units(below[0]):
             units = [cell.strip("-:()[]") for cell in below.pop(0).cells]
-            if sheet.separator == " " and any(units) and len(units) != len(names):
+            if rows[top + 1].spaced and any(units) and len(units) != len(names):
                 raise sheet.fault(rows[top + 1], "expected a unit for each column; write - where there is none")
             names = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(names, units, fillvalue="")]
         return cls(sheet, rows[:top], rows[top], names, [row for row in below if not row.comment])
 
     def __post_init__(self) -> None:
         self._numbers = Numbers(self.sheet.separator)
-        self._first_comma: Row | None = None
 
     def used(self) -> list[int]:
         """The columns that hold anything. A row longer than its header, or than its fellows, is refused."""
         if not self.rows:
             where = f"sheet {self.sheet.name!r}" if self.sheet.name else "the file"
             raise InputError(f"expected rows of two or more numbers, but {where} has none")
-        if self.sheet.separator == " ":  # here a missing cell would shift the rest
-            width = len(self.names or self.rows[0].cells)
-            if uneven := next((row for row in self.rows if len(row.cells) != width), None):
-                raise self.sheet.fault(uneven, f"expected {width} values, got {len(uneven.cells)}: {uneven}")
-        elif self.sheet.separator:
-            width = len(self.names or self.rows[0].cells)
-            if long := next((row for row in self.rows if any(map(is_number, row.cells[width:]))), None):
-                cause = f"expected {width} values, got {len(long.cells)}: {long}"
-                raise self.sheet.fault(long, cause + "; decimal commas need semicolons between the columns")
-        return sorted({index for row in self.rows for index, cell in enumerate(row.cells) if cell})
+        width = len(self.names or self.rows[0].cells)
+        spaced_header = bool(self.header and self.header.spaced)
+        for row in self.rows if self.sheet.separator else ():
+            if row.spaced or spaced_header:  # here a missing cell would shift the rest
+                count = len(row.filled)
+            else:
+                count = len(row.cells) if any(map(is_number, row.cells[width:])) else width
+            if count != width:
+                hint = "; decimal commas need semicolons between the columns" * (self.sheet.separator == ",")
+                raise self.sheet.fault(row, f"expected {width} values, got {count}: {row}{hint}")
+        used = sorted({index for row in self.rows for index, cell in enumerate(row.cells) if cell})
+        if len(used) > limits.COLUMNS:
+            raise InputError(
+                f"the table has {len(used):,} columns, and the limit is {limits.COLUMNS:,}; "
+                "put each quantity in one column, with a row for each point"
+            )
+        return used
 
     def cells(self, index: int) -> list[str]:
         """One column as it is written."""
@@ -108,19 +104,45 @@ class Table:
         for place, cell in enumerate(self.cells(index)):
             if cell.lower() not in missing:
                 try:
-                    values[place] = self._numbers(cell, what)
+                    values[place] = self._numbers(cell, what, self.rows[place].line)
                 except InputError as error:
                     raise self.sheet.fault(self.rows[place], error) from None
-                if self._first_comma is None and "," in cell:
-                    self._first_comma = self.rows[place]
         return values
 
     def close(self, file: Reading, left_out: Collection[int]) -> None:
         """Check what only the whole table shows, and note what was not used."""
-        self.sheet.require_clear_commas(self._numbers, self._first_comma)
+        if doubt := self._numbers.doubt():
+            raise self.sheet.fault(*doubt)
         note_titles(file, self.titles)
         if left_out:
             file.notes.append("left out " + ", ".join(map(self.title, left_out)))
+
+
+def _locate(rows: list[Row], knows: Callable[[list[str]], bool]) -> tuple[int | None, int]:
+    """The places of the header, if there is one, and of the first row of numbers.
+
+    The header is the nearest row of words above the numbers that is wide enough, and a known one comes first.
+    Numbers above a known header are taken for facts about the table.
+    """
+    wordy = [i for i, row in enumerate(rows[:200]) if not row.numeric]
+    known = [i for i in wordy if knows(headings(rows[i]))]
+    after = next((i for i in known if not rows[i].comment and _tops_most(rows, i)), 0)
+    start = next((i for i in range(after, len(rows)) if rows[i].is_data), len(rows))
+    if start == len(rows):
+        return None, start
+
+    def fits(i: int) -> bool:
+        names = list(filter(None, headings(rows[i])))
+        if rows[i].comment or (rows[i].spaced and i not in known):  # a title too is words with spaces between
+            return len(names) == len(rows[start].filled) and (i in known or not rows[i].comment)
+        return len(names) >= rows[start].numeric - (not rows[i].cells[0]) or (i in known and len(names) > 1)
+
+    found = [i for i in wordy if i < start and fits(i)]
+    return max(found, key=lambda i: (i in known, not _is_units(rows[i]), i), default=None), start
+
+
+def _tops_most(rows: list[Row], place: int) -> bool:
+    return sum(row.is_data for row in rows[:place]) < min(5, len(rows) - place - 1)
 
 
 def _is_units(row: Row) -> bool:

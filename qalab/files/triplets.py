@@ -3,13 +3,14 @@
 import re
 
 from qalab.errors import InputError
-from qalab.files.numbers import Numbers
+from qalab.files.numbers import Numbers, number
 from qalab.files.sheets import Row, Sheet
 from qalab.files.source import Reading
 from qalab.files.table import note_titles, plain
 from qalab.files.terms import Terms, domain_of
 
 _VARTYPE = re.compile(r"\bvartype\W*(?:vartype\.)?(\w*)")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]000")
 _VALUE = re.compile(r"val(ue)?s?|bias(es)?|coeff?(icient)?s?|w(eight)?s?|q|[jq]_?ij|strength|coupling|data")
 _INDEX = re.compile(
     r"[ijuv]|row|col(umn)?|source|target|from|to|(id_)?(head|tail)|(node|qubit|spin|var|q)[ _]?[012ijab]"
@@ -27,7 +28,7 @@ class _Reader:
         self.places: list[int] | None = None  # of i, j and the value, if a header gives them
         self.width = 0
         self.promise: tuple[Row, list[int]] | None = None
-        self.first_comma: Row | None = None
+        self.bare = self.marked = ""  # examples of whole numbers such as 2 and 2.000
         self.diagonal = self.couplers = 0
 
     def take(self, row: Row) -> None:
@@ -35,7 +36,8 @@ class _Reader:
         if not row.comment and (self.diagonal or self.couplers) and first[:1] not in ("c", "C", "p", "P"):
             return self._term(row)
         words = plain(" ".join(row.filled)).split()
-        if row.comment or (words[:1] == ["c"] and not self.places) or words[:1] == ["vartype"] or "vartype=" in first:
+        remark = words[:1] == ["c"] and (self.terms.form == "qbsolv" or not self.terms.linear or not row.is_data)
+        if row.comment or remark or words[:1] == ["vartype"] or "vartype=" in first:
             if found := _VARTYPE.search(" ".join(words)):
                 self._state(domain_of("vartype", found[1]))
             elif row.comment and len(row.filled) == 3 and not self.terms.linear:
@@ -65,7 +67,7 @@ class _Reader:
         self.terms.form, self.promise = form, (row, [self._whole(count, "a count") for count in counts])
 
     def _header(self, row: Row) -> bool:
-        names = [plain(cell) for cell in row.cells]
+        names = ["value" if cell == "J" and "j" in row.cells else plain(cell) for cell in row.cells]
         values = [place for place, name in enumerate(names) if _VALUE.fullmatch(name)]
         indices = [place for place, name in enumerate(names) if _INDEX.fullmatch(name)]
         if len(values) == 1 and len(row.filled) == 3:
@@ -79,16 +81,17 @@ class _Reader:
 
     def _whole(self, cell: str, what: str) -> int:
         if cell.isdecimal() and len(cell) < 19:
-            return int(cell)
-        value = Numbers()(cell, what)
-        if (
-            not value.is_integer()
-            or not 0 <= value < 2**53
-            or re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell)
-            and "," in cell
-        ):
-            raise InputError(f"{what} must be a whole number from 0 up, got {cell[:30]!r}")
-        return int(value)
+            self.bare = cell
+            value = int(cell)
+        else:
+            real = number(cell, what)
+            if not real.is_integer() or not 0 <= real < 2**53:
+                raise InputError(f"{what} must be a whole number from 0 up, got {cell[:30]!r}")
+            value = int(real)
+            self.marked = cell if _THOUSANDS.fullmatch(cell) else self.marked
+        if self.marked and self.bare:
+            raise InputError(f"{self.marked!r}, beside {self.bare!r}, may be in thousands; write it with digits only")
+        return value
 
     def _term(self, row: Row) -> None:
         if self.places and max(self.places) < len(row.cells) and not any(row.cells[self.width :]):
@@ -96,17 +99,16 @@ class _Reader:
         elif self.places or len(cells := row.filled) != 3:
             raise InputError(f"expected the three values 'i j value', got {len(row.filled)}: {row}")
         i, j = self._whole(cells[0], "a variable"), self._whole(cells[1], "a variable")
-        self.terms.add(i, j, self.numbers(cells[2], "the value"))
+        self.terms.add(i, j, self.numbers(cells[2], "the value", row.line))
         self.diagonal += i == j
         self.couplers += i != j
-        if self.first_comma is None and "," in cells[2]:
-            self.first_comma = row
 
     def finish(self) -> Terms:
         if not self.terms.linear:
             got = f"line {self.titles[0].line} is {self.titles[0]}" if self.titles else "there are none"
             raise InputError(f"expected JSON, or lines of 'i j value' with whole numbers i and j, but {got}")
-        self.sheet.require_clear_commas(self.numbers, self.first_comma)
+        if doubt := self.numbers.doubt():
+            raise self.sheet.fault(*doubt)
         note_titles(self.file, self.titles)
         if doubtful := next((row for row in self.titles if row.numeric), None):
             self.file.oddities.append(f"line {doubtful.line} holds a number, but was taken for a title")
@@ -116,14 +118,14 @@ class _Reader:
 
     def _compare(self, row: Row, promised: list[int]) -> None:
         size, *counts = promised
-        largest = max(self.terms.linear, key=lambda label: label)  # type: ignore[arg-type, return-value]
+        largest = max(label for label in self.terms.linear if isinstance(label, int))
         if self.terms.form == "qbsolv":
             if counts != [self.diagonal, self.couplers]:
                 self.file.oddities.append(
                     f"line {row.line} promises {counts[0]:,} diagonal terms and {counts[1]:,} couplers, but the file "
                     f"holds {self.diagonal:,} and {self.couplers:,}, so it may be cut short or edited"
                 )
-        elif counts != [self.diagonal + self.couplers] or largest >= size:  # type: ignore[operator]
+        elif counts != [self.diagonal + self.couplers] or largest >= size:
             cause = f"as a Qubist header, {row} promises {counts[0]:,} lines on sites below {size:,}"
             raise self.sheet.fault(row, f"{cause}, but {self.diagonal + self.couplers:,} follow, up to site {largest}")
 

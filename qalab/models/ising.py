@@ -11,65 +11,48 @@ from scipy import sparse
 from qalab import checks
 from qalab.describe.problem import Problem
 from qalab.describe.schedule import Schedule
+from qalab.errors import InputError
 from qalab.models.features import survey
-from qalab.models.model import Model
-from qalab.models.operators import diagonal, spin, transverse
+from qalab.models.offsets import OffsetIsing
+from qalab.models.operators import diagonal, transverse
+from qalab.models.posed import Posed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ising(Model):
+class Ising(Posed):
     """A problem on a schedule; see `ising`."""
-
-    problem: Problem
-    schedule: Schedule
-
-    def __post_init__(self) -> None:
-        checks.instance("schedule", self.schedule, Schedule, "qa.schedules.advantage()")
-
-    @property
-    def qubits(self) -> int:
-        return len(self.problem.h)
-
-    @property
-    def has_fields(self) -> bool:
-        return True
 
     @cached_property
     def operators(self) -> tuple[sparse.csr_array, ...]:
-        return transverse(self.qubits), *map(diagonal, self._fields_and_couplers())
+        self.require_quantum_size()
+        return transverse(self.qubits), diagonal(self.field_energies()), diagonal(self.coupler_energies())
 
     def coefficients(self, s: ArrayLike, gain: ArrayLike = 1.0) -> np.ndarray:
         half_b = self.schedule.B(s) / 2
-        return np.stack([-self.schedule.A(s) / 2, half_b * gain, half_b], axis=-1)
+        terms = -self.schedule.A(s) / 2, half_b * gain, half_b
+        if isinstance(terms[1], float):
+            return np.array(terms)
+        return np.stack(np.broadcast_arrays(*terms), axis=-1)
 
     @cached_property
     def landmarks(self) -> tuple[float, ...]:
         return survey(self.coefficients, depth=12)[0] if len(self.schedule.s) > 2 else ()
 
-    @property
-    def problem_energies(self) -> np.ndarray:
-        return sum(self._fields_and_couplers(), np.float64(self.problem.offset))
-
-    def answer(self, bits: str) -> dict[Any, Any]:
-        return {"energy": self.problem.energy(bits), "assignment": self.problem.assignment(bits)}
-
-    def _fields_and_couplers(self) -> tuple[np.ndarray, np.ndarray]:
-        self.require_quantum_size()
-        spins = [spin(i, self.qubits) for i in range(self.qubits)]
-        fields, pairs, couplings = self.problem.indexed()
-        zero = np.zeros(self.dimension)
-        linear = sum((h * z for h, z in zip(fields, spins)), zero)
-        return linear, sum((value * (spins[i] * spins[j]) for (i, j), value in zip(pairs, couplings)), zero)
-
     def __repr__(self) -> str:
         return f"Ising({self.problem!r}, {self.schedule!r})"
 
 
-def ising(h: Any, J: Any = None, schedule: Schedule | None = None) -> Ising:
+def ising(
+    h: Any, J: Any = None, schedule: Schedule | None = None, *, offsets: Any = None, shared_flux: bool = False
+) -> Posed:
     """H = -A(s)/2 sum X_i + B(s)/2 (sum h_i Z_i + sum_{i<j} J_ij Z_i Z_j), with A and B in rad/ns.
 
     `h` is a list or {label: value}, and `J` is {(label, label): value}. `ising(problem, schedule)` takes a
     `Problem` in their place, and keeps its offset and domain for the answers.
+
+    `offsets` gives D-Wave's anneal offsets, as a list or {label: value}. Qubit i then has the A_i and B_i at which the
+    schedule's control bias is C(s) + offset_i; its field has B_i, and a coupler sqrt(B_i B_j). With `shared_flux`
+    the field has sqrt(B_i B) instead, as when the flux that sets h still follows the common schedule.
     """
     if not isinstance(h, Problem):
         problem = Problem(h, J)
@@ -77,4 +60,15 @@ def ising(h: Any, J: Any = None, schedule: Schedule | None = None) -> Ising:
         problem, schedule = h, schedule or J
     else:
         raise checks.refusal("J", "left out when a Problem is given", J)
-    return Ising(problem, checks.instance("schedule", schedule, Schedule, "qa.schedules.advantage()"))
+    schedule = checks.instance("schedule", schedule, Schedule, "qa.schedules.advantage()")
+    shifts = None if offsets is None else _shifts(problem, offsets)
+    if shifts is None or not shifts.any():
+        return Ising(problem, schedule)
+    return OffsetIsing(problem, schedule, shifts, shared_flux)
+
+
+def _shifts(problem: Problem, offsets: Any) -> np.ndarray:
+    given = problem.by_label("the anneal offsets", offsets)
+    if strays := [label for label, value in given.items() if label not in problem.h and np.any(value != 0)]:
+        raise InputError(f"the anneal offsets name qubit {strays[0]!r}, which the problem lacks")
+    return np.array([checks.number(f"the anneal offset of qubit {q!r}", given.get(q, 0), -1, 1) for q in problem.h])

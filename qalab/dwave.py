@@ -1,0 +1,193 @@
+"""D-Wave's solver parameters, turned into a model, a protocol and a start."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qalab import checks, limits
+from qalab.describe.problem import Problem
+from qalab.describe.protocol import Protocol
+from qalab.describe.schedule import Schedule
+from qalab.errors import InputError
+from qalab.files import read_problem
+from qalab.models.ising import ising
+from qalab.models.posed import Posed
+from qalab.progress import Progress, portion, reporting
+from qalab.results.run import Run
+from qalab.solvers.svmc import svmc
+from qalab.units import us
+
+Range = tuple[float, float]
+H_RANGE, J_RANGE, COUPLING_RANGE = (-4.0, 4.0), (-2.0, 1.0), (-18.0, 15.0)  # an Advantage system's
+ANNEALING_TIME = 20.0  # us
+UNUSED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Submission:
+    """What the hardware would run. `scale` is the number by which auto_scale divided h and J."""
+
+    model: Posed
+    protocol: Protocol
+    initial: str | None
+    reinitialize_state: bool
+    scale: float
+
+    def run(self, solver: Callable[..., Run], *arguments: Any, **options: Any) -> Run:
+        """The first read, by a solver and its further arguments: `run(qa.master_equation, bath)`."""
+        return solver(self.model, self.protocol, *arguments, initial=self.initial, **options)
+
+    def sample(
+        self,
+        solver: Callable[..., Run],
+        *arguments: Any,
+        num_reads: int = 1,
+        seed: int | None = None,
+        progress: Progress = True,
+        **options: Any,
+    ) -> np.ndarray:
+        """The outcome of each read in turn, by (read, spin), in the problem's own +1 and -1, or 1 and 0.
+
+        Without `reinitialize_state`, each read starts from the outcome of the one before.
+        """
+        n, num_reads = self.model.qubits, checks.integer("num_reads", num_reads, 1, limits.SAMPLES)
+        limits.require_room("the reads", num_reads * (3 * n + 16), "lower num_reads")
+        random = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
+        batches = [num_reads] if self.reinitialize_state else [1] * num_reads
+        bits, start = np.empty((len(batches), batches[0], n), np.int8), self.initial
+
+        def solve(start: str | None, **more: Any) -> Run:
+            if solver is svmc or getattr(solver, "__name__", "") == "trajectories":
+                more["seed"] = int(random.integers(2**62))
+            return solver(self.model, self.protocol, *arguments, initial=start, progress=share, **(more | options))
+
+        @cache
+        def cumulative(start: str | None) -> np.ndarray:
+            return solve(start).probabilities.values.cumsum()
+
+        with reporting(progress, "reads") as report:
+            for done, count in enumerate(batches):
+                share = portion(report, done / len(batches), (done + 1) / len(batches))
+                if solver is svmc:  # its success is not needed, and finding the best energy would be slow
+                    bits[done] = solve(start, count=count, best_energy=0, times=[0]).data["bits"].values
+                else:
+                    states = cumulative(start).searchsorted(random.random(count) * cumulative(start)[-1], "right")
+                    for i in range(n):
+                        bits[done, :, i] = states >> (n - 1 - i) & 1
+                start = "".join(map(str, bits[done, -1]))
+        return 1 - bits.reshape(num_reads, n) * np.int8(2 if self.model.problem.domain == "spin" else 1)
+
+
+def from_dwave(
+    problem: Any,
+    schedule: Schedule,
+    *,
+    annealing_time: float | None = None,
+    anneal_schedule: ArrayLike | None = None,
+    initial_state: Any = None,
+    reinitialize_state: bool = True,
+    h_gain_schedule: ArrayLike | None = None,
+    anneal_offsets: Any = None,
+    auto_scale: bool = True,
+    fast_anneal: bool = False,
+    h_range: Range = H_RANGE,
+    extended_j_range: Range = J_RANGE,
+    per_qubit_coupling_range: Range | None = COUPLING_RANGE,
+    shared_flux: bool = False,
+) -> Submission:
+    """The anneal that D-Wave's parameters describe. As on the hardware, times are in microseconds.
+
+    `problem` is a `Problem`, or anything that `read_problem` takes. The three ranges are the chip's properties of
+    those names, which `auto_scale` fills. It divides B and leaves the problem alone, so that H is the hardware's
+    and energies stay yours. `shared_flux` is that of `ising`.
+    """
+    problem = read_problem(problem)
+    checks.instance("schedule", schedule, Schedule, "qa.schedules.advantage()")
+    points = _path(annealing_time, anneal_schedule, reverse=initial_state is not None)
+    gain = None if h_gain_schedule is None else _points("h_gain_schedule", h_gain_schedule, "g")
+    if gain is not None and not np.isclose(gain[-1, 0], points[-1, 0], rtol=1e-12, atol=0):
+        raise checks.refusal("the last time of h_gain_schedule", f"the anneal's, {points[-1, 0]:g} us", gain[-1, 0])
+    if not checks.flag("reinitialize_state", reinitialize_state) and initial_state is None:
+        raise InputError("reinitialize_state=False is for a reverse anneal, which needs initial_state")
+    if checks.flag("fast_anneal", fast_anneal):
+        if len(points) > 2 or any(problem.h.values()) or gain is not None or initial_state is not None:
+            raise InputError("fast_anneal allows only a forward anneal of two points, with every h = 0 and no gain")
+        if "fast" not in schedule.source.lower():
+            raise InputError("fast_anneal needs the fast schedule, from qa.read_schedule(workbook, sheet='fast')")
+    initial = None if initial_state is None else _bits(problem, initial_state)
+    scale, widest = _overflow(problem, h_range, extended_j_range, per_qubit_coupling_range)
+    if not checks.flag("auto_scale", auto_scale):
+        if scale > 1 + 1e-12:
+            raise InputError(f"with auto_scale=False, {widest}; scale the problem down, or pass a wider range")
+        scale = 1.0
+    elif scale != 1:
+        source = f"{schedule.source}, B divided by {scale:.6g} for auto_scale"
+        schedule = Schedule(schedule.s, schedule.A, schedule.B.times(1 / scale), C=schedule.C, source=source)
+    protocol = Protocol(points * (us, 1), gain=None if gain is None else gain * (us, 1))
+    model = ising(problem, schedule, offsets=anneal_offsets, shared_flux=shared_flux)
+    return Submission(model, protocol, initial, bool(reinitialize_state), scale)
+
+
+def _points(name: str, points: ArrayLike, value: str) -> np.ndarray:
+    pairs = checks.array(name, points, 2)
+    if pairs.shape[1] != 2 or len(pairs) < 2 or pairs[0, 0] != 0 or (np.diff(pairs[:, 0]) <= 0).any():
+        raise checks.refusal(name, f"two or more points [t in us, {value}], with t rising strictly from 0", points)
+    return pairs
+
+
+def _path(annealing_time: float | None, anneal_schedule: ArrayLike | None, reverse: bool) -> np.ndarray:
+    if anneal_schedule is None:
+        time = checks.positive("annealing_time", ANNEALING_TIME if annealing_time is None else annealing_time)
+        anneal_schedule = [[0, 0], [time, 1]]
+    elif annealing_time is not None:
+        raise InputError("annealing_time and anneal_schedule exclude each other; give one")
+    points = _points("anneal_schedule", anneal_schedule, "s")
+    s = points[:, 1]
+    if s[0] not in (0, 1) or s[-1] != 1 or s.min() < 0 or s.max() > 1:
+        expected = "between 0 and 1, starting at 0 (forward) or 1 (reverse) and ending at 1"
+        raise checks.refusal("s in anneal_schedule", expected, s.tolist())
+    if reverse != (s[0] == 1):
+        raise InputError("a reverse anneal needs both initial_state and an anneal_schedule that starts at s = 1")
+    if not reverse and (np.diff(s) < 0).any():
+        raise checks.refusal("s in a forward anneal_schedule", "never falling (qa.Protocol allows it)", s.tolist())
+    return points
+
+
+def _bits(problem: Problem, state: Any) -> str:
+    """Spin +1 and x = 1 are both the bit "0"."""
+    if isinstance(state, list | tuple) and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in state):
+        state = {tuple(label) if isinstance(label, list) else label: value for label, value in state}
+    values = problem.by_label("initial_state", state)
+    down = -1 if problem.domain == "spin" else 0
+    for label in problem.h:
+        if label not in values:
+            raise InputError(f"initial_state lacks qubit {label!r}, which the problem uses")
+        value = checks.number(f"initial_state of qubit {label!r}", values[label])
+        if value == UNUSED:
+            raise InputError(f"initial_state marks qubit {label!r} as unused (3), but the problem uses it")
+        if value not in (1, down):
+            expected = f"1 or {down} in a {problem.domain} problem"
+            raise checks.refusal(f"initial_state of qubit {label!r}", expected, values[label])
+    return "".join("0" if values[label] == 1 else "1" for label in problem.h)
+
+
+def _overflow(problem: Problem, h_range: Range, j_range: Range, coupling_range: Range | None) -> tuple[float, str]:
+    """The largest ratio of a term to its range (1 if all are 0), and words for that term."""
+    fields, pairs, couplings = problem.indexed()
+    totals = np.bincount(pairs.ravel(), np.repeat(couplings, 2), len(fields))
+    ranges = [("h", fields, "h_range", h_range), ("J", couplings, "extended_j_range", j_range)]
+    if coupling_range is not None:
+        ranges.append(("a qubit's total J", totals, "per_qubit_coupling_range", coupling_range))
+    ratios = []
+    for what, values, name, given in ranges:
+        ends = checks.array(name, given)
+        if len(ends) != 2 or not ends[0] < 0 < ends[1]:
+            raise checks.refusal(name, "a negative and a positive number", given)
+        for value, end in zip((values.min(initial=0), values.max(initial=0)), ends):
+            ratios.append((float(value / end), f"{what} = {value:g} lies outside {name} {ends.tolist()}"))
+    ratio, words = max(ratios)
+    return ratio if ratio > 1e-200 else 1.0, words
