@@ -1,5 +1,6 @@
 """The lowest levels of H at each point of the path."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,18 +36,23 @@ class Frame(NamedTuple):
         return np.argsort(self.energies[: len(self.cluster)], kind="stable")
 
 
+def with_guards(levels: int) -> int:
+    """How many levels to solve for, in order to keep this many."""
+    return levels + max(4, levels // 4)
+
+
 class Frames:
     """Gives the frames of a model with up to `levels` levels in each sector, and the links between them."""
 
     def __init__(self, model: Model, space: Space, levels: int, resolution: float) -> None:
         self.model, self.space, self.resolution = model, space, resolution
         self.counts = np.minimum(space.sizes, levels)
-        self.solved = np.minimum(space.sizes, levels + max(4, levels // 4))
+        self.solved = np.minimum(space.sizes, with_guards(levels))
         self.bounds = np.cumsum([0, *self.counts])
         self.sector = np.repeat(np.arange(len(self.counts)), self.counts)
         self.levels = int(self.bounds[-1])
         self.truncated = self.levels < space.size
-        self.memo, self.key = Memo.of(model), (space, self.levels, resolution)
+        self.memo, self.key = Memo.of(model), (space.key, self.levels, resolution)
 
     def at(self, place: Place) -> Frame:
         """The frame at (s, gain)."""
@@ -59,6 +65,11 @@ class Frames:
     def coefficients(self, place: Place) -> np.ndarray:
         """The model's coefficients at (s, gain)."""
         return self.memo.get(place, lambda: self.model.coefficients(*place))
+
+    def residual(self, places: Iterable[Place]) -> float:
+        """The worst |H v - E v| / |H| of the kept levels at these places; 0 unless the space is a reduced basis."""
+        frames = map(self.at, places)
+        return self.space.residual(self.model, ((f.coefficients, f.energies[: self.levels], f.kept) for f in frames))
 
     def between(self, stacked: Any, columns: np.ndarray) -> np.ndarray:
         """<a|O|b> between the given vectors, for each operator O of a stack."""

@@ -1,32 +1,35 @@
 """The part of a model's state space in which its eigenframes are solved."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import lapack
 from scipy.sparse.csgraph import breadth_first_order
 
+from qalab.errors import InputError
 from qalab.models.model import Model
+
+LARGEST_DENSE = 4096
+Sample = tuple[np.ndarray, np.ndarray, np.ndarray]  # a frame's coefficients, energies and vectors
 
 
 class Space:
     """A model restricted to the span of orthonormal columns `basis` (None: the whole), in sectors of the given sizes."""
 
-    def __init__(self, model: Model, basis: Any, sizes: Sequence[int]) -> None:
-        self.basis = basis
+    def __init__(self, key: Hashable, basis: Any, sizes: Sequence[int], terms: Sequence[Any]) -> None:
+        """`key` names it among its model's spaces, and `terms` are the model's operators in its coordinates."""
+        self.key, self.basis, self.sizes = key, basis, np.array(sizes)
         self.bounds = np.cumsum([0, *sizes])
         self.size = int(self.bounds[-1])
-        terms = [self.project(term) for term in model.operators]
         self.stacked_terms = self.stack(terms)
-        self._flat_terms = np.array([(term.toarray() if sparse.issparse(term) else term).ravel() for term in terms])
+        flat = sparse.vstack([sparse.csr_array(term).reshape((1, -1)) for term in terms])
+        self._flat_terms = flat.T.tocsc() if sparse.issparse(self.stacked_terms) else flat.T.toarray(order="F")
 
-    @cached_property
-    def sizes(self) -> np.ndarray:
-        """The size of each sector."""
-        return np.diff(self.bounds)
+    def residual(self, model: Model, samples: Iterable[Sample]) -> float:
+        """How far the frames of this space are from the model's own: not at all."""
+        return 0.0
 
     def restrict(self, columns: Any) -> Any:
         """Vectors of the model, in this space's coordinates."""
@@ -47,19 +50,36 @@ class Space:
 
     def lowest(self, coefficients: np.ndarray, counts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """The lowest energies and vectors of each sector."""
-        hamiltonian = (coefficients @ self._flat_terms).reshape(self.size, self.size)
+        hamiltonian = (self._flat_terms @ coefficients).reshape(self.size, self.size)
         blocks = (hamiltonian[low:high, low:high] for low, high in zip(self.bounds, self.bounds[1:]))
-        return [_lowest(block, count) for block, count in zip(blocks, counts)]
+        return [lowest_pairs(block, count) for block, count in zip(blocks, counts)]
 
 
-def _lowest(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    if 5 * count < len(matrix):
-        (solve,) = get_lapack_funcs(["heevr" if np.iscomplexobj(matrix) else "syevr"], [matrix])
-        energies, vectors, found, _, failed = solve(matrix, range="I", iu=count, lwork=64 * len(matrix))
-        if found == count and not failed:
-            return energies[:count], vectors
+def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
+    if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, count)):
+        return found
     energies, vectors = np.linalg.eigh(matrix)
     return energies[:count], vectors[:, :count]
+
+
+def _by_inverse_iteration(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Twice as fast as LAPACK's own driver for a few levels, which finds their energies by bisection."""
+    size, is_complex = len(matrix), np.iscomplexobj(matrix)
+    tridiagonalise, reflect = (lapack.zhetrd, lapack.zunmqr) if is_complex else (lapack.dsytrd, lapack.dormqr)
+    reflectors, diagonal, beside, scales, _ = tridiagonalise(matrix, lower=1, lwork=16 * size)
+    energies = lapack.dsterf(diagonal, beside)[0][:count]
+    vectors, failed = lapack.dstein(diagonal, beside, energies, np.ones(size, np.int32), np.full(size, size, np.int32))
+    residual = (diagonal[:, None] - energies) * vectors
+    residual[1:] += beside[:, None] * vectors[:-1]
+    residual[:-1] += beside[:, None] * vectors[1:]
+    accurate = (
+        abs(residual).max() <= 1e-13 * abs(matrix).max() and abs(vectors.T @ vectors - np.eye(count)).max() < 1e-11
+    )
+    if failed or not accurate:  # inverse iteration can lose its way in a large degenerate level
+        return None
+    rest = reflect("L", "N", reflectors[1:, :-1], scales, vectors[1:].astype(matrix.dtype), 64 * size)[0]
+    return energies, np.vstack([vectors[:1], rest])
 
 
 def reachable_space(model: Model, state: np.ndarray | None, couplings: Sequence[Any] = ()) -> Space:
@@ -75,10 +95,14 @@ def reachable_space(model: Model, state: np.ndarray | None, couplings: Sequence[
         kept = np.unique(np.concatenate(reached))
     key = ("space", tuple(kept))
     if key not in model.memo:
-        basis = None
+        if sizes[kept].sum() > LARGEST_DENSE:
+            raise InputError(
+                f"this needs all {sizes[kept].sum():,} states as a dense matrix; the limit is {LARGEST_DENSE}"
+            )
+        basis, terms = None, model.operators
         if len(kept) < len(sizes):
-            basis = sparse.eye_array(model.dimension, format="csr")[
-                :, np.repeat(np.isin(range(len(sizes)), kept), sizes)
-            ]
-        model.memo[key] = Space(model, basis, sizes[kept].tolist())
+            inside = np.repeat(np.isin(range(len(sizes)), kept), sizes)
+            basis = sparse.eye_array(model.dimension, format="csr")[:, inside]
+            terms = tuple(basis.T @ term @ basis for term in terms)
+        model.memo[key] = Space(key, basis, sizes[kept].tolist(), terms)
     return model.memo[key]

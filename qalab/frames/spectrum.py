@@ -10,11 +10,14 @@ from scipy.optimize import minimize_scalar
 from qalab import checks, limits
 from qalab.describe.bath import SAME_FREQUENCY, Ohmic
 from qalab.errors import InputError
-from qalab.frames.frame import Frames
+from qalab.frames.choose import choose_frames
+from qalab.frames.frame import Frames, Place
 from qalab.frames.rates import channels
-from qalab.frames.space import Space, reachable_space
+from qalab.frames.space import reachable_space
 from qalab.frames.threads import one_blas_thread
 from qalab.models.model import Model
+
+ACCURACY = 2e-5  # sets the residual in a large model; the error of an energy goes as its square
 
 
 def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None) -> xr.DataArray:
@@ -23,12 +26,10 @@ def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None
     A model in symmetry blocks lists each block's levels once, whatever their multiplicity.
     """
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)")
-    grid = np.linspace(0, 1, 65) if s is None else checks.array("s", np.atleast_1d(s))
-    if not 0 < grid.size <= limits.TIMES or grid.min() < 0 or grid.max() > 1:
-        raise checks.refusal("s", f"from 1 to {limits.TIMES:,} values between 0 and 1", s)
+    grid = grid_of_s(s)
     count = 16 if levels is None else checks.integer("levels", levels, 1, limits.LEVELS)
     with one_blas_thread():
-        frames = Frames(model, reachable_space(model, None), count, SAME_FREQUENCY)
+        frames = choose_frames(model, count, _places(grid), ACCURACY)
         energies = np.array([_energies(frames, float(at))[:count] for at in grid])
     coords = {"s": grid, "level": np.arange(energies.shape[1])}
     return xr.DataArray(energies, coords, ("s", "level"), "energy", {"units": "rad/ns"})
@@ -45,16 +46,22 @@ def minimum_gap(
     """
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
     with one_blas_thread():
-        state = model.state(initial) if initial is not None else _ground_state(model)
-        space = reachable_space(model, state, () if coupling is None else channels(model, Ohmic(coupling=coupling)))
-        above = _first_apart(model, space) if level is None else checks.integer("level", level, 1, space.size - 1)
-        frames = Frames(model, space, max(16, above + 1), SAME_FREQUENCY)
+        state = model.state(initial) if initial is not None else None
+        state = None if len(model.sectors) == 1 else _ground_state(model) if state is None else state
+        couplings = () if coupling is None else channels(model, Ohmic(coupling=coupling))
+        grid = np.unique(np.concatenate([np.linspace(0, 1, 65), model.landmarks]))
+        above = _first_apart(model, state, couplings) if level is None else checks.integer("level", level, 1)
+        levels = min(max(16 if model.dimension <= 256 else 0, above + 1), limits.LEVELS)
+        frames = choose_frames(model, levels, _places(grid), ACCURACY, state=state, couplings=couplings)
+        if above >= frames.levels:
+            raise InputError(
+                f"the gap to level {above} is out of reach, as there are {frames.levels} levels; set level="
+            )
 
         def gap(s: float) -> float:
             energies = _energies(frames, float(s))
             return float(energies[above] - energies[0])
 
-        grid = np.unique(np.concatenate([np.linspace(0, 1, 65), model.landmarks]))
         gaps = np.array([np.inf, *map(gap, grid), np.inf])
         # A narrow dip shows on the grid only as a V, and not always as the lowest: its slopes say how deep it can go.
         dips = np.flatnonzero((gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] < gaps[2:]))
@@ -68,24 +75,30 @@ def minimum_gap(
     return found
 
 
+def grid_of_s(s: ArrayLike | None) -> np.ndarray:
+    """The user's values of s, or 65 even ones."""
+    grid = np.linspace(0, 1, 65) if s is None else checks.array("s", np.atleast_1d(s))
+    if not 0 < grid.size <= limits.TIMES or grid.min() < 0 or grid.max() > 1:
+        raise checks.refusal("s", f"from 1 to {limits.TIMES:,} values between 0 and 1", s)
+    return grid
+
+
 def _energies(frames: Frames, s: float) -> np.ndarray:
     return np.sort(frames.at((s, 1.0)).energies[: frames.levels])
 
 
-def _ground_state(model: Model) -> np.ndarray | None:
-    if len(model.sectors) == 1:
-        return None
+def _ground_state(model: Model) -> np.ndarray:
     frame = Frames(model, reachable_space(model, None), 1, SAME_FREQUENCY).at((0.0, 1.0))
     return frame.vectors[:, frame.order[0]]
 
 
-def _first_apart(model: Model, space: Space) -> int:
+def _first_apart(model: Model, state: np.ndarray | None, couplings: tuple[Any, ...]) -> int:
     if (problem := model.problem_energies) is not None:
-        inside = problem if len(model.sectors) == 1 else space.restrict(problem)
-        joined = int((inside - inside.min() <= 1e-10 * np.ptp(problem)).sum())
-    else:
-        energies = _energies(Frames(model, space, 16, SAME_FREQUENCY), 1.0)
-        joined = int((energies - energies[0] <= SAME_FREQUENCY).sum())
-    if joined >= min(space.size, limits.LEVELS):
-        raise InputError(f"the lowest {joined} levels all join at s = 1; say which gap you want with level=")
-    return joined
+        inside = problem if state is None else reachable_space(model, state, couplings).restrict(problem)
+        return int((inside - inside.min() <= 1e-10 * np.ptp(problem)).sum())
+    energies = _energies(choose_frames(model, 16, [(1.0, 1.0)], ACCURACY, state=state, couplings=couplings), 1.0)
+    return int((energies - energies[0] <= SAME_FREQUENCY).sum())
+
+
+def _places(grid: np.ndarray) -> list[Place]:
+    return [(s, 1.0) for s in grid.tolist()]

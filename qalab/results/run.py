@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.stats import bootstrap
 
 from qalab import checks, limits
 from qalab.errors import InputError
@@ -96,6 +95,16 @@ class Run:
         return float(self.data.attrs.get("leakage", 0.0))
 
     @property
+    def steps(self) -> xr.DataArray:
+        """The length of each step that the solver took, in ns, by the time at its middle."""
+        if "end_of_step" not in self.data.coords:
+            raise InputError(f"a run of {self.data.attrs['solver']} keeps no record of its steps")
+        edges = np.unique(np.append(self.data["end_of_step"], 0))
+        time = (edges[:-1] + edges[1:]) / 2
+        coords = {"time": ("time", time, {"units": "ns"}), "s": ("time", self.inputs["protocol"].s(time))}
+        return xr.DataArray(np.diff(edges), coords, "time", "time step", {"units": "ns"})
+
+    @property
     def jumps(self) -> pd.DataFrame:
         """Each quantum jump: its trajectory, time, source level, target level and channel."""
         self._kept("jump_time", "only trajectories(keep_jumps=True) keeps them")
@@ -139,6 +148,8 @@ class Run:
             raise InputError(
                 f"a bootstrap of {of} needs every sample, and two or more, but this run kept {len(samples)}"
             )
+        from scipy.stats import bootstrap  # it would add half a second to `import qalab`
+
         found = bootstrap(
             (samples.values,),
             np.mean,

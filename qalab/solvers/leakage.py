@@ -6,9 +6,9 @@ from qalab.solvers.stepper import Move
 
 
 class Leakage:
-    """Follows three things along a run, and keeps the worst that their sum becomes.
+    """Follows three things along a run, and keeps the worst that any of them becomes.
 
-    - The amplitude that a turning basis sends to the dropped levels. It builds up in a quench, and stays at its
+    - The amplitude that a turning basis sends from each level to the dropped levels. It builds up in a quench, and stays at its
       adiabatic size otherwise.
     - The population that the bath would hold in the guard levels.
     - The population that would have gone from one kept level to another by way of the guard levels.
@@ -16,8 +16,7 @@ class Leakage:
 
     def __init__(self, levels: int, at_start: float) -> None:
         self.lost = self.worst = max(at_start, 0.0)
-        self.amplitude = self.held = 0.0
-        self.detour = np.zeros(levels)
+        self.amplitudes, self.detour, self.held = np.zeros(levels), np.zeros(levels), 0.0
 
     def lose(self, probability: float) -> None:
         """Count what a pulse or a jump of H took out."""
@@ -28,12 +27,14 @@ class Leakage:
         """Count one step, given the density matrix at its two ends."""
         if move.link is None or move.duration == 0:
             return
-        sudden, adiabatic = np.sqrt(move.link.escape @ abs(before.diagonal()))
-        self.amplitude = min(self.amplitude + sudden, 2 * adiabatic / move.duration)
+        sudden, adiabatic = np.sqrt(move.link.escape)
+        amplitudes = np.minimum(self.amplitudes + sudden, np.minimum(1, 2 * adiabatic / move.duration))
+        self.amplitudes[move.link.follows] = amplitudes
+        coherent = amplitudes**2 @ abs(before.diagonal())
         thermal = 0.0
         if move.end.dissipator is not None:
             thermal = self._thermal(move, move.end.dissipator.rates, abs(after.diagonal()))
-        self.worst = min(1.0, max(self.worst, self.lost + self.amplitude**2 + thermal))
+        self.worst = min(1.0, max(self.worst, self.lost + max(coherent, thermal)))
 
     def _thermal(self, move: Move, rates: np.ndarray, populations: np.ndarray) -> float:
         kept, time = len(populations), move.duration

@@ -26,7 +26,12 @@ class Ending:
 
 def facts(done: Walk) -> dict[str, Any]:
     """What a run reports of how it was solved."""
-    return {"steps": len(done.step_ends), "step_ends": done.step_ends, "leakage": done.leakage.worst}
+    return {
+        "steps": len(done.step_ends),
+        "step_ends": done.step_ends,
+        "leakage": done.leakage.worst,
+        "residual": done.residual,
+    }
 
 
 def deterministic_run(solver: str, done: Walk) -> Run:

@@ -1,6 +1,5 @@
 """Runs a sampling solver's batches on several threads, and averages them."""
 
-import os
 import secrets
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -11,16 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qalab import checks, limits
+from qalab.frames.threads import available_threads
 from qalab.progress import Report
 
 T = TypeVar("T")
-
-
-def available_threads() -> int:
-    """The cores that this process may use. OMP_NUM_THREADS lowers it, as it does for BLAS."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(asked)) if asked.isdigit() and int(asked) > 0 else cores
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qalab.describe.protocol import Protocol
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
 from qalab.results.run import Run
+from qalab.solvers.full_state import full_state_run, full_state_seconds
 from qalab.solvers.job import Job
 from qalab.solvers.outcome import deterministic_run
-from qalab.solvers.walk import walk
+from qalab.solvers.walk import FEW, try_walk
 
 
 def schrodinger(
@@ -25,7 +27,21 @@ def schrodinger(
     observables: Mapping[str, Any] | None = None,
     progress: Progress = True,
 ) -> Run:
-    """Solve i d psi/dt = H(s(t)) psi, with time in ns and H in rad/ns. The options are those of `master_equation`."""
+    """Solve i d psi/dt = H(s(t)) psi, with time in ns and H in rad/ns. The options are those of `master_equation`.
+
+    Unless `levels` is given, an anneal too fast for a few levels runs on the whole state. Nothing is truncated then,
+    and `run.populations` shows the lowest 16 levels, which need not add up to 1.
+    """
     job = Job.checked(model, protocol, None, initial, times, levels, tol, observables)
     with reporting(progress, "Schrodinger") as report:
-        return deterministic_run("schrodinger", walk(job, report))
+        done = try_walk(job, report, False, _affordable_levels(job))
+        return full_state_run(job, report) if done is None else deterministic_run("schrodinger", done)
+
+
+def _affordable_levels(job: Job) -> float:
+    """The number of levels past which eigenframes cost more than carrying the whole state."""
+    size = job.model.dimension
+    if size <= FEW:
+        return np.inf
+    seconds_for_16 = 0.5 * max(1, size / 1024)
+    return 16 * np.sqrt(full_state_seconds(job) / seconds_for_16)

@@ -51,6 +51,7 @@ class Stepper:
 
     def __init__(self, frames: Frames, rates: Rates | None, tol: float) -> None:
         self.frames, self.rates, self.tol = frames, rates, tol
+        self.taken = 0  # errors of phase add up, so a run of many steps must take better ones
         self.unresolved = 0.0  # the error of the steps that could not be halved again
 
     def node(self, point: Point) -> Node:
@@ -112,6 +113,7 @@ class Stepper:
             return
         if not error <= self.tol:
             self.unresolved += error
+        self.taken += 1
         yield first, halfway
         yield second, final
 
@@ -131,24 +133,24 @@ class Stepper:
         turned = self._turn(first, relaxed)
         twice = self._turn(second, turned)
         # The weights make the error of a whole run come out below tol; tests/solvers/test_accuracy.py holds them to it.
-        error = 2 * abs(twice - self._turn(whole, relaxed)).max()
+        error = max(1, self.taken / 50) * abs(twice - self._turn(whole, relaxed)).max()
         error += 10 * (self._skipped(first, rho) + self._skipped(second, turned))
-        if self.rates is None:
+        if self.rates is None or error > 4 * self.tol:
             return turned, twice, error
         halfway = self.apply(first, rho)
         unsettled = self._turn(second, self._relax(second.start, halfway, half / 2))
         fine = self._relax(whole.end, unsettled, half / 2)
         # Both use the same two unitaries, so this is the second-order error of splitting off the bath, alone.
         correction = (fine - self._relax(whole.end, twice, half)) / 3
-        error += abs(correction.diagonal()).sum() + abs(correction).max()
+        stiffness = min(1, _fastest_rate(first.end) * half / 15)  # extrapolation is of little use to a stiff step
+        error += abs(correction).max() + stiffness * abs(correction.diagonal()).sum()
         if watched:
             error += 2 * self._lag(whole.end, unsettled, fine, half / 2)
         return halfway, fine + correction, error
 
     def _lag(self, node: Node, before: np.ndarray, after: np.ndarray, time: float) -> float:
         """How far a state trails a moving equilibrium. Steps that relax it fully miss this, halved or not."""
-        assert node.dissipator is not None
-        fastest = node.dissipator.loss.diagonal().real.max()
+        fastest = _fastest_rate(node)
         if fastest * time < 1.5:
             return 0.0
         settled = abs((after - before).diagonal()).max()
@@ -166,3 +168,8 @@ class Stepper:
 
     def _relax(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
         return rho if node.dissipator is None else relax(node.dissipator, rho, time)
+
+
+def _fastest_rate(node: Node) -> float:
+    assert node.dissipator is not None
+    return node.dissipator.loss.diagonal().real.max()

@@ -5,29 +5,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qalab import limits
 from qalab.errors import InputError, doubt
+from qalab.frames.choose import choose_frames, most_chosen
 from qalab.frames.frame import Frames
-from qalab.frames.space import Space, reachable_space
+from qalab.frames.space import LARGEST_DENSE
 from qalab.frames.threads import one_blas_thread
-from qalab.progress import Report
+from qalab.progress import Report, portion
 from qalab.solvers.job import Job
 from qalab.solvers.leakage import Leakage
-from qalab.solvers.mesh import cut
+from qalab.solvers.mesh import Point, cut
 from qalab.solvers.stepper import Move, Node, Stepper
 
 FEW = 48  # up to this many levels, all are kept
-MOST_CHOSEN = 256  # more than this costs minutes, so the user has to ask
+HOPELESS = 512  # another method that costs more than this many levels would is no way out
+LADDER = (16, 32, 64, 96, 144, 256)
 
 
 class Walk:
     """One pass with a fixed number of levels: its records, its final state and, on request, its steps."""
 
-    def __init__(self, job: Job, space: Space, levels: int) -> None:
-        self.job = job
-        self.frames = Frames(job.model, space, levels, job.resolution)
-        self.stepper = Stepper(self.frames, job.rates(self.frames), job.tol)
-        self.pieces = cut(job.model, job.protocol, job.times)
+    def __init__(self, job: Job, frames: Frames, pieces: list[tuple[Point, Point]]) -> None:
+        self.job, self.frames, self.pieces = job, frames, pieces
+        self.stepper = Stepper(frames, job.rates(frames), job.tol)
         self.node = self.first = self.stepper.node(self.pieces[0][0])
         start = job.start(self.frames, self.node.frame)
         rho = np.outer(start, start.conj()) if start.ndim == 1 else start
@@ -36,15 +35,18 @@ class Walk:
         self.leakage = Leakage(self.frames.levels, 1 - inside)
         self.rho = self.initial = rho / max(inside, 1e-300)
         self.vector = start / np.sqrt(max(inside, 1e-300)) if start.ndim == 1 and job.bath is None else None
-        self.observed = job.observed(space)
+        self.observed = job.observed(frames.space)
         self.step_ends: list[float] = []
+        self.residual = 0.0
         self.moves: list[Move] = []
         self.marks: list[int] = []  # how many moves come before each record
         self.records: dict[str, list] = defaultdict(list)
 
     def go(self, report: Report, keep_moves: bool, leakage_allowed: float) -> bool:
         """Walk to the end, unless the leakage passes what is allowed."""
+        places = {self.node.frame.place}
         for move, rho in self._moves():
+            places.add(move.end.frame.place)
             if self.frames.truncated:
                 self.leakage.follow(move, self.rho, rho)
                 if self.leakage.worst > leakage_allowed:
@@ -56,6 +58,7 @@ class Walk:
             self.node, self.rho = move.end, rho
             self.step_ends.append(move.end.point.time)
             report(move.end.point.time / self.job.protocol.duration)
+        self.residual = self.frames.residual(sorted(places))
         return True
 
     def _moves(self) -> Iterator[tuple[Move, np.ndarray]]:
@@ -100,24 +103,38 @@ class Walk:
 
 
 def walk(job: Job, report: Report, keep_moves: bool = False) -> Walk:
-    """Evolve the density matrix. Unless the user chose the levels, they double until the leakage is within tol."""
+    """Evolve the density matrix. Unless the user chose the levels, they grow until the leakage is within tol."""
+    done = try_walk(job, report, keep_moves, most_levels=np.inf)
+    assert done is not None
+    return done
+
+
+def try_walk(job: Job, report: Report, keep_moves: bool, most_levels: float) -> Walk | None:
+    """The same, but give up once it needs more than `most_levels`."""
+    model, pieces = job.model, cut(job.model, job.protocol, job.times)
+    places = [point[1:] for piece in pieces for point in (piece[0], piece[0].halfway(piece[1]), piece[1])]
+    largest = max(model.sectors)
+    ladder = [job.levels] if job.levels else [n for n in LADDER if 1.4 * n < largest > FEW] + [largest]
+    ladder = [n for n in ladder if n == ladder[0] or n <= most_chosen(model)]
+    preparing = 0.6 if largest > LARGEST_DENSE else 0.0
     with one_blas_thread():
-        space = reachable_space(job.model, job.state, job.couplings)
-        largest = int(space.sizes.max())
-        levels = job.levels or (largest if largest <= FEW else 16)
-        while True:
-            attempt = Walk(job, space, levels)
-            outside = attempt.leakage.worst > max(job.tol, 1e-9)
-            last = job.levels is not None or levels >= min(largest, limits.LEVELS if outside else MOST_CHOSEN)
-            if outside and last:
+        for levels in ladder:
+            if levels > most_levels:
+                return None
+            options = {"state": job.state, "couplings": job.couplings, "resolution": job.resolution}
+            frames = choose_frames(model, levels, places, job.tol, report=portion(report, 0, preparing), **options)
+            attempt = Walk(job, frames, pieces)
+            last = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)
+            if attempt.leakage.worst <= max(job.tol, 1e-9):
+                if attempt.go(portion(report, preparing, 1), keep_moves, np.inf if last else job.tol):
+                    _confess(attempt)
+                    return attempt
+            elif last:
                 raise InputError(
                     f"initial lies outside the lowest {levels} levels with probability {attempt.leakage.worst:.3g}; "
-                    + ("raise levels=, or leave it out" if job.levels else "start lower, or use a smaller model")
+                    "raise levels="
                 )
-            if not outside and attempt.go(report, keep_moves, np.inf if last else job.tol):
-                _confess(attempt)
-                return attempt
-            levels = largest if 3 * levels > largest else 2 * levels
+    return None
 
 
 def _confess(done: Walk) -> None:
@@ -127,6 +144,8 @@ def _confess(done: Walk) -> None:
             f"keeping {levels} of {job.model.dimension} levels misplaces a probability of about "
             f"{done.leakage.worst:.1g}, more than tol = {job.tol:g}; raise levels=, or accept it with a larger tol="
         )
+    if done.residual > 30 * max(job.tol, 1e-7):
+        doubt(f"the reduced basis has a relative residual of {done.residual:.1g}; lower tol=, or change levels=")
     if not done.stepper.unresolved <= job.tol:
         doubt(
             f"some steps could not be made short enough, for an error of about {done.stepper.unresolved:.1g}; "

@@ -1,0 +1,56 @@
+"""Chooses between dense eigenframes and a reduced basis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qalab import limits
+from qalab.describe.bath import SAME_FREQUENCY
+from qalab.frames.frame import Frames, Place, with_guards
+from qalab.frames.reduced import reduced_space
+from qalab.frames.space import LARGEST_DENSE, reachable_space
+from qalab.models.model import Model
+from qalab.progress import Report
+
+VECTORS_PER_LEVEL = 10  # about what a reduced basis comes to
+CHECKED_PLACES = 65
+
+
+def choose_frames(
+    model: Model,
+    levels: int,
+    places: Sequence[Place],
+    tol: float,
+    *,
+    state: np.ndarray | None = None,
+    couplings: Sequence[Any] = (),
+    resolution: float = SAME_FREQUENCY,
+    report: Report = lambda fraction: None,
+) -> Frames:
+    """Frames that are right at and between `places`, in the sectors that `couplings` can reach from `state`."""
+    model.require_quantum_size()
+    solved, size = with_guards(levels), model.dimension
+    if len(model.sectors) > 1 or size <= max(256, min(2 * VECTORS_PER_LEVEL * solved, LARGEST_DENSE)):
+        return Frames(model, reachable_space(model, state, couplings), levels, resolution)
+    limits.require_room(f"a basis for {levels} levels of {size:,} states", _bytes(model, levels), "keep fewer levels=")
+    distinct = sorted(set(places))
+    if len(distinct) > CHECKED_PLACES:
+        distinct = [distinct[i] for i in np.linspace(0, len(distinct) - 1, CHECKED_PLACES).round().astype(int)]
+    key = ("reduced", levels, tol, hash(tuple(distinct)))
+    if getattr(model.memo.get("reduced"), "key", None) != key:
+        model.memo.pop("reduced", None)  # they are large, so only the latest is kept
+        coefficients = model.coefficients(*np.transpose(distinct))
+        model.memo["reduced"] = reduced_space(model, coefficients, levels, solved, 3 * max(tol, 1e-7), key, report)
+    return Frames(model, model.memo["reduced"], levels, resolution)
+
+
+def most_chosen(model: Model) -> int:
+    """The most levels that a solver keeps unasked. More would cost many minutes or gigabytes."""
+    if max(model.sectors) <= LARGEST_DENSE:
+        return 256
+    return max([16] + [levels for levels in (32, 64) if _bytes(model, levels) <= limits.RESULT_BYTES / 4])
+
+
+def _bytes(model: Model, levels: int) -> int:
+    return 8 * model.dimension * VECTORS_PER_LEVEL * with_guards(levels)

@@ -1,0 +1,103 @@
+"""A small basis that holds the low levels of a large model all along the path.
+
+Low eigenvectors vary smoothly. So they are solved at a few places and joined into one basis, and more are added
+wherever the residual |H v - E v| is still too large. Frames then cost no more than those of a small model.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qalab.frames.matrix_free import Hamiltonian, Terms
+from qalab.frames.space import Sample, Space, lowest_pairs
+from qalab.frames.subspace import block_width, lowest_levels
+from qalab.frames.threads import available_threads
+from qalab.models.model import Model
+from qalab.progress import Report
+
+FRESH = 6  # places solved from a random start, which can miss no level
+MOST_PLACES = 60
+ROWS = 4096  # of the basis in one task
+
+
+class ReducedSpace(Space):
+    """The span of the low eigenvectors at a few places."""
+
+    def project(self, operator: Any) -> np.ndarray:
+        """An operator of the model, in this space's coordinates."""
+        with ThreadPoolExecutor(available_threads()) as pool:
+            return _between(self.basis, operator, self.basis, pool.map)
+
+    def residual(self, model: Model, samples: Iterable[Sample]) -> float:
+        """The worst relative residual among frames."""
+        return float(_residuals(model, self.basis, samples).max())
+
+
+def reduced_space(
+    model: Model, coefficients: np.ndarray, levels: int, solved: int, tolerance: float, key: Any, report: Report
+) -> ReducedSpace:
+    """A space in which, for each row of `coefficients`, the lowest `levels` have residuals within `tolerance` |H|."""
+    terms, random = Terms.of(model), np.random.default_rng(0)
+    width = block_width(solved)
+    basis = np.empty((model.dimension, 0), terms.dtype)
+    projected = np.empty((len(model.operators), 0, 0), terms.dtype)
+    fresh = np.unique(np.linspace(0, len(coefficients) - 1, FRESH).round().astype(int)).tolist()
+    with ThreadPoolExecutor(available_threads()) as pool:
+        for done in range(MOST_PLACES):
+            if fresh:
+                here, block = (
+                    coefficients[fresh.pop()],
+                    random.random((model.dimension, width)).astype(terms.dtype) - 0.5,
+                )
+            else:
+                ritz = [(c, *lowest_pairs(np.tensordot(c, projected, 1), width)) for c in coefficients]
+                errors = _residuals(model, basis, [(c, e[:levels], v[:, :levels]) for c, e, v in ritz])
+                if errors.max() <= tolerance:
+                    break
+                here, _, vectors = ritz[errors.argmax()]
+                block, coefficients = basis @ vectors, coefficients[errors > tolerance / 2]
+            hamiltonian = Hamiltonian(terms, here, pool.map)
+            alive = _steady(report, done / (done + 4))
+            _, block = lowest_levels(hamiltonian, levels + 1, block, tolerance / (3 * np.sqrt(levels)), alive)
+            new = _new_directions(basis, block if done == 0 else block[:, :solved], tolerance / 30)
+            basis = np.hstack([basis, new])
+            edges = np.array([_between(basis, operator, new, pool.map) for operator in model.operators])
+            projected = np.pad(projected, [(0, 0), (0, new.shape[1]), (0, new.shape[1])])
+            if new.size:
+                projected[:, :, -new.shape[1] :], projected[:, -new.shape[1] :] = edges, edges.conj().swapaxes(1, 2)
+    return ReducedSpace(key, basis, [basis.shape[1]], list(projected))
+
+
+def _steady(report: Report, fraction: float) -> Callable[[], None]:
+    return lambda: report(fraction)
+
+
+def _new_directions(basis: np.ndarray, vectors: np.ndarray, smallest: float) -> np.ndarray:
+    """Orthonormal columns for what `vectors` add to the basis. The second pass removes the rounding of the first."""
+    for floor in (max(smallest**2, 1e-15), 0.25):
+        vectors = vectors - basis @ (basis.conj().T @ vectors)
+        weights, directions = np.linalg.eigh(vectors.conj().T @ vectors)
+        vectors = vectors @ (directions[:, weights > floor] / np.sqrt(weights[weights > floor]))
+    return vectors
+
+
+def _between(left: np.ndarray, operator: Any, right: np.ndarray, spread: Callable) -> np.ndarray:
+    """left^+ operator right, a few rows at a time so that no copy of the basis is made."""
+    rows = sparse.csr_array(operator)
+    return sum(spread(lambda i: left[i : i + ROWS].conj().T @ (rows[i : i + ROWS] @ right), range(0, len(left), ROWS)))
+
+
+def _residuals(model: Model, basis: np.ndarray, samples: Iterable[Sample]) -> np.ndarray:
+    """|(H - E) v| / |H| for the sum v of each sample's levels, whose residuals are all but orthogonal."""
+    terms, waiting, found = Terms.of(model), iter(samples), []
+    while some := list(islice(waiting, 16)):
+        sums = np.array([vectors.sum(axis=1) for _, _, vectors in some]) @ basis.T
+        images = np.array([vectors @ energies for _, energies, vectors in some]) @ basis.T
+        for (coefficients, _, _), vector, image in zip(some, sums, images):
+            hamiltonian = Hamiltonian(terms, coefficients)
+            found.append(np.linalg.norm(hamiltonian.recur(vector, image, 1.0, 0.0)) / hamiltonian.radius)
+    return np.array(found)

@@ -1,0 +1,72 @@
+"""The lowest levels of a large H, by Chebyshev-filtered subspace iteration.
+
+It works on a block of vectors, so it finds every member of a degenerate level, as Lanczos iteration would not.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qalab.frames.matrix_free import Hamiltonian
+
+MOST_ROUNDS = 60
+GROWTH = 1e6  # of the lowest level over the cutoff in one round; more would drown the other vectors in rounding
+
+
+def block_width(count: int) -> int:
+    """Enough vectors for `count` levels to converge at a fair pace."""
+    return max(4, 1 << (count + 1).bit_length())
+
+
+def lowest_levels(
+    hamiltonian: Hamiltonian, count: int, block: np.ndarray, tolerance: float, alive: Callable[[], None]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Improve `block` until its lowest `count` residuals are within tolerance * radius. Return energies and vectors.
+
+    `alive` is called often, so that the caller can report progress or cancel.
+    """
+    size, width = block.shape
+    if hamiltonian.off_diagonal <= 1e-3 * tolerance * hamiltonian.radius:
+        lowest = np.argsort(hamiltonian.diagonal, kind="stable")[:width]
+        block = np.zeros((size, width), block.dtype)
+        block[lowest, np.arange(width)] = 1
+        return hamiltonian.diagonal[lowest], block
+    top = hamiltonian.centre + hamiltonian.radius
+    for _ in range(MOST_ROUNDS):
+        energies, block, residuals = _rayleigh_ritz(hamiltonian, block)
+        excess = residuals[:count].max() / (tolerance * hamiltonian.radius)
+        if excess <= 1:
+            break
+        # Where a degenerate level fills the block, the cutoff must still lie above it.
+        cutoff = max(energies[-1], energies[count - 1] + 0.01 * (top - energies[count - 1]))
+        middle, half = (top + cutoff) / 2, (top - cutoff) / 2
+        fastest, slowest = np.arccosh((middle - energies[[0, count - 1]]) / half)
+        degree = int(
+            np.clip(min(np.log(GROWTH) / fastest, np.log(4 * excess) / slowest), 4, 24 if excess > 1e3 else 60)
+        )
+        previous, block = block, hamiltonian.recur(block, np.zeros_like(block), 1 / half, middle)
+        for _ in range(degree - 1):
+            previous, block = block, hamiltonian.recur(block, previous, 2 / half, middle)
+            alive()
+    return energies, block
+
+
+def _rayleigh_ritz(hamiltonian: Hamiltonian, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    whitening, condition = _whitening(block)
+    while condition > 1e6:
+        block = block @ whitening
+        whitening, condition = _whitening(block)
+    image = hamiltonian.apply(block)
+    energies, mixing = np.linalg.eigh(whitening.conj().T @ (block.conj().T @ image) @ whitening)
+    block, image = block @ (whitening @ mixing), image @ (whitening @ mixing)
+    image -= block * energies
+    return energies, block, np.sqrt(np.einsum("na,na->a", image.conj(), image).real)
+
+
+def _whitening(block: np.ndarray) -> tuple[np.ndarray, float]:
+    """The matrix that makes the columns orthonormal, and the condition number of their Gram matrix."""
+    gram = block.conj().T @ block
+    scale = 1 / np.sqrt(gram.diagonal().real)
+    weights, directions = np.linalg.eigh(scale[:, None] * gram * scale)
+    weights = np.maximum(weights, 1e-15 * weights[-1])
+    return scale[:, None] * directions / np.sqrt(weights), weights[-1] / weights[0]
