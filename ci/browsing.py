@@ -8,22 +8,23 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
-from playwright.sync_api import Browser, Page, sync_playwright
+import yaml
+from playwright.sync_api import Browser, Locator, Page, sync_playwright
 
 ROOT = Path(__file__).resolve().parent.parent
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 LAPTOP = {"width": 1366, "height": 768}
-PATIENCE = 240  # seconds; a first run compiles the solvers
+PATIENCE = 120  # seconds; a first run compiles the solvers
 
-# What BokehJS holds for each live plot: its title, and the label, x and y of each curve, marker or bar.
-_PLOTTED = """() => [...document.querySelectorAll(".qa-explorer .qa-plot")].map(place => {
+# What BokehJS holds for each plot: its title, and the label, x and y of each curve, marker or bar.
+_PLOTTED = """within => [...within.querySelectorAll(".qa-plot")].map(place => {
   const views = [...Bokeh.index].filter(view => view.model.renderers && place.contains(view.el));
   if (views.length != 1 || !views[0].has_finished()) return null;
   const numbers = column => Array.from(column ?? [], value => Number.isFinite(value) ? value : null);
@@ -104,6 +105,7 @@ class Visit:
 
     def __init__(self, chrome: Browser, url: str) -> None:
         self.page: Page = chrome.new_page(viewport=LAPTOP)
+        self.number = 0  # which of the page's explorers is in hand
         self.errors: list[str] = []
         self.outside: list[str] = []
         self.page.set_default_timeout(PATIENCE * 1000)
@@ -116,47 +118,64 @@ class Visit:
         if url.startswith(("http", "ws")) and urlsplit(url).hostname != "127.0.0.1":
             self.outside.append(url)
 
+    @property
+    def explorer(self) -> Locator:
+        return self.page.locator(".qa-explorer").nth(self.number)
+
     def settle(self) -> "Visit":
         """Wait until every explorer has finished and is drawn, and raise if the notebook or an explorer failed."""
         self.page.wait_for_selector(".qa-explorer, :text-matches('Traceback|There was an error')")
         self.page.wait_for_selector(".qa-stale, .qa-draft", state="detached")
         if not self.page.locator(".qa-explorer").count() or self.page.locator(".qa-failed").count():
             raise RuntimeError("The app failed: " + " ".join(self.page.locator(".qa-error, pre").all_inner_texts()))
-        self.page.wait_for_function(f"() => {{ const all = ({_PLOTTED})(); return all.length && all.every(Boolean) }}")
+        drawn = f"() => {{ const all = ({_PLOTTED})(document); return all.length && all.every(Boolean) }}"
+        self.page.wait_for_function(drawn)
         return self
 
-    def change(self, action) -> "Visit":
+    def change(self, action: Callable[[], object]) -> "Visit":
         """Do something to the controls, and wait for the view of other settings."""
-        before = self.page.locator("a[download='params.yaml']").first.get_attribute("href")
+        before = self.explorer.locator("a[download='params.yaml']").evaluate_all("links => links[0]?.href ?? ''")
+        was_failed = "qa-failed" in (self.explorer.get_attribute("class") or "")
         action()
         self.page.wait_for_function(
-            """before => document.querySelector(".qa-failed") ||
-                 (document.querySelector("a[download='params.yaml']")?.href ?? before) != before""",
-            arg=before,
+            """([explorer, before, was_failed]) => (!was_failed && explorer.matches(".qa-failed")) ||
+                 (explorer.querySelector("a[download='params.yaml']")?.href ?? before) != before""",
+            arg=[self.explorer.element_handle(), before, was_failed],
         )
         return self.settle()
 
-    def type(self, name: str, value: float) -> None:
-        box = self.page.locator(f".qa-input-{name} input")
+    def type(self, name: str, value: float | str) -> None:
+        box = self.explorer.locator(f".qa-input-{name} input")
         box.fill(str(value))
         box.press("Enter")
 
+    def choose(self, name: str, entry: str) -> None:
+        self.explorer.locator(f".qa-input-{name} select").select_option(label=entry)
+
     def upload(self, name: str, file_name: str, content: bytes) -> None:
         with self.page.expect_file_chooser() as chooser:
-            self.page.locator(f".qa-input-{name} .widget-upload").click()
+            self.explorer.locator(f".qa-input-{name} .widget-upload").click()
         chooser.value.set_files({"name": file_name, "mimeType": "text/plain", "buffer": content})
 
     def press(self, button: str) -> None:
-        self.page.locator(".qa-buttons").first.get_by_text(button, exact=True).click()
+        self.explorer.locator(".qa-buttons").get_by_text(button, exact=True).click()
 
     def plotted(self) -> list[dict]:
-        return self.page.evaluate(_PLOTTED)
+        return self.explorer.evaluate(_PLOTTED)
+
+    def curve(self, label: str, plot: int = 0) -> list[float]:
+        return [mark["y"] for mark in self.plotted()[plot]["marks"] if mark["label"] == label][-1]
 
     def readout(self) -> dict[str, str]:
-        place = self.page.locator(".qa-explorer").first.locator(".qa-readout")
+        place = self.explorer.locator(".qa-readout")
         return dict(zip(place.locator("span").all_text_contents(), place.locator("b").all_text_contents()))
 
-    def linked(self, name: str) -> str:
-        """The text behind a download link."""
-        link = self.page.locator(f"a[download='{name}']").first.get_attribute("href")
-        return base64.b64decode(link.partition(",")[2]).decode()
+    def settings(self) -> dict:
+        """What the Settings link would download."""
+        link = self.explorer.locator("a[download='params.yaml']").get_attribute("href") or ""
+        return yaml.safe_load(base64.b64decode(link.partition(",")[2]))
+
+    def leave(self) -> None:
+        """Close the tab as a person would, which lets Voila stop its kernel."""
+        self.page.goto("about:blank")
+        self.page.close()

@@ -7,6 +7,7 @@ python ci/screenshot.py tour tour.png --studies             the executed noteboo
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -22,13 +23,12 @@ def app(notebook: Path, out: Path, settings: list[str], whole: bool) -> None:
     with server("apps", *options, only=[notebook]) as apps, browser() as chrome:
         visit = Visit(chrome, f"{apps.url}/voila/render/{notebook.name}")
         try:
-            visit.settle()
+            explorers = visit.settle().page.locator(".qa-explorer")
             for name, _, value in (setting.partition("=") for setting in settings):
-                row = visit.page.locator(f".qa-input-{name}")
-                if row.locator("select").count():
-                    visit.change(lambda row=row, value=value: row.locator("select").select_option(label=value))
-                else:
-                    visit.change(lambda name=name, value=value: visit.type(name, value))
+                row = f".qa-input-{name}"
+                visit.number = [bool(each.locator(row).count()) for each in explorers.all()].index(True)
+                move = visit.choose if visit.explorer.locator(f"{row} select").count() else visit.type
+                visit.change(partial(move, name, value))
         finally:
             bottom = "#rendered_cells > div" if whole else ".qa-explorer"
             box = visit.page.locator(bottom).first.bounding_box(timeout=1000) or {"y": 0, "height": 752}

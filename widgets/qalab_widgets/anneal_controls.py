@@ -89,7 +89,7 @@ class ProblemControl(Group):
         return f"qa.Problem({dict(problem.h)}, {dict(problem.J)}{extras})"
 
     def sketch(self, value: qa.Problem) -> str:
-        return sketches.graph(value)
+        return sketches.graph(value) + sketches.note(value.source)
 
 
 class ScheduleControl(Group):
@@ -124,7 +124,8 @@ class ScheduleControl(Group):
     def sketch(self, value: qa.Schedule) -> str:
         s = np.linspace(0, 1, 41)
         scales = {"A(s)": value.A(s) / qa.GHz, "B(s)": value.B(s) / qa.GHz}
-        return sketches.curves(s, scales, f"{np.max(list(scales.values())):.3g} GHz", "s = 1")
+        origin = sketches.note(value.source) if self.state.get("schedule_file") else ""
+        return sketches.curves(s, scales, f"{np.max(list(scales.values())):.3g} GHz", "s = 1") + origin
 
 
 class ModelControl(Group):

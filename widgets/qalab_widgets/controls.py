@@ -211,10 +211,8 @@ class Group(Control):
             self._sketched = self.state
             try:
                 self._picture.value = self.sketch(self.value)
-            except Exception as error:
-                self._picture.value = ""  # the explorer reports a refusal, when it makes the same value
-                if not isinstance(error, InputError):
-                    raise
+            except InputError:
+                self._picture.value = ""  # the computation meets the same refusal, and reports it
 
     def _widget(self) -> ipw.Widget:
         heading = [ipw.HTML(escape(self.title)).add_class("qa-heading")] if self.title else []

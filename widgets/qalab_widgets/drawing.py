@@ -6,14 +6,21 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh  # noqa: F401  (registers the backend; hv.extension would fetch from the network)
 import numpy as np
-from bokeh.models import BoxZoomTool, FixedTicker, HoverTool, ResetTool, SaveTool
+from bokeh.models import BoxZoomTool, CustomJS, FixedTicker, HoverTool, ResetTool, SaveTool
 from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
 
 from qalab_widgets.layers import Layer, Layout
 from qalab_widgets.view import Plot
 
 HEIGHT = 270
-_LEGEND_WIDTH, _LEGEND_ROW = 430, 15
+_USUAL_WIDTH, _LEGEND_ROW = 480, 15
+# Bokeh's legends do not wrap, and only the browser knows how wide a plot is.
+_WRAP_LEGEND = """
+const count = legend.items.length, rows = Math.ceil(count / Math.max(1, Math.floor((figure.inner_width + 30) / entry)));
+legend.ncols = Math.ceil(count / rows);
+figure.height = height + row * rows;
+"""
+_FILLED = ("markers", "band", "bars")
 _BOX = ["x0", "y0", "x1", "y1"]
 
 
@@ -76,8 +83,7 @@ class Figure:
         return fits
 
     def _dress(self, layout: Layout) -> None:
-        figure, columns = self.bokeh, _legend_columns(layout)
-        height = (layout.plot.height or HEIGHT) + _LEGEND_ROW * ceil(len(layout.legend) / columns)
+        figure, height = self.bokeh, layout.plot.height or HEIGHT
         figure.update(width=None, height=height, sizing_mode="stretch_width", outline_line_color=None)
         figure.update(min_border_right=14, min_border_left=52, min_border_top=4, min_border_bottom=4)
         figure.title.update(text_font_size="13px", text_color="#1f2933", text_font_style="bold")
@@ -94,10 +100,16 @@ class Figure:
         figure.update(toolbar_location="above", toolbar_inner=True)
         self._entries = [LegendItem(renderers=[self._marks[i] for i in at]) for at in layout.legend.values()]
         if self._entries:
+            columns = max(1, min(len(self._entries), _USUAL_WIDTH // _entry_width(layout)))
+            figure.height += _LEGEND_ROW * ceil(len(self._entries) / columns)
             legend = Legend(items=self._entries, ncols=columns, location="center", click_policy="hide")
             legend.update(border_line_color=None, padding=0, margin=2, spacing=0, label_text_font_size="11px")
             legend.update(glyph_height=13, label_height=15, glyph_width=22, orientation="horizontal")
             figure.add_layout(legend, "below")
+            sizes = {"entry": _entry_width(layout), "height": height, "row": _LEGEND_ROW}
+            figure.js_on_change(
+                "inner_width", CustomJS(args={"figure": figure, "legend": legend, **sizes}, code=_WRAP_LEGEND)
+            )
         if layout.names:
             figure.xaxis.ticker, figure.xgrid.visible = FixedTicker(), False
 
@@ -111,6 +123,9 @@ class Figure:
                 for colours in (mark.glyph.fill_color, mark.glyph.line_color):
                     colours.transform.update(low=layout.limits["z"][0], high=layout.limits["z"][1])
                 figure.select_one(ColorBar).update(title=labels["z"], title_text_font_style="normal")
+            else:
+                strokes = {"line_color": layer.color} if layer.kind != "bars" else {}
+                mark.glyph.update(**strokes, **{"fill_color": layer.color} if layer.kind in _FILLED else {})
             mark.data_source.data, mark.name = columns, layer.label or layout.plot.title
         for entry, label in zip(self._entries, layout.legend):
             entry.label = {"value": label + "   "}  # Bokeh has one spacing for rows and columns
@@ -125,12 +140,12 @@ class Figure:
             figure.xaxis.major_label_orientation = 0.6 if sum(len(name) + 2 for name in layout.names) > 64 else 0
 
 
-def _legend_columns(layout: Layout) -> int:
-    longest = max(map(len, layout.legend), default=0)
-    return max(1, min(len(layout.legend), int(_LEGEND_WIDTH // (38 + 5.4 * longest))))
+def _entry_width(layout: Layout) -> int:
+    """Pixels for the longest entry of the legend, in coarse steps so that a small change keeps the shape."""
+    return 38 + 22 * ceil(max(map(len, layout.legend), default=0) / 4)
 
 
 def _shape(layout: Layout) -> tuple:
-    plot, looks = layout.plot, [(each.kind, each.color, each.style, each.alpha, each.width) for each in layout.layers]
+    plot, looks = layout.plot, [(each.kind, each.style, each.alpha, each.width) for each in layout.layers]
     axes = (plot.x.log, plot.y.log, plot.z.log, plot.height, bool(layout.names))
-    return looks, axes, list(layout.legend.values()), _legend_columns(layout)
+    return looks, axes, list(layout.legend.values()), _entry_width(layout)

@@ -9,12 +9,14 @@ from typing import Any
 import yaml
 from IPython.display import display
 
-from qalab import AccuracyWarning, InputError, checks
+from qalab import AccuracyWarning, FileWarning, InputError, checks
 from qalab.progress import Report, reporting
 from qalab_widgets.controls import Group, Settings
 from qalab_widgets.source import Script
 from qalab_widgets.view import View, in_app, panels, skipping
 from qalab_widgets.worker import Post, Worker
+
+_SHOWN = (AccuracyWarning, FileWarning)
 
 
 class Explorer:
@@ -28,7 +30,7 @@ class Explorer:
     def __init__(self, compute: Callable[..., Any], /, **controls: Any) -> None:
         self.compute, self.controls = compute, Group(**controls)
         self.view: View | None = None
-        self.doubts: list[str] = []
+        self.doubts: list[Warning] = []
         self._inputs = {each.name: each for each in self.controls.inputs()}
         if len(self._inputs) < len(names := [each.name for each in self.controls.inputs()]):
             raise InputError(f"each control needs a parameter name of its own, got {', '.join(names)}")
@@ -64,7 +66,7 @@ class Explorer:
             raise
         self._finish(self.view, doubts)
         for doubt in doubts:
-            warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+            warnings.warn(doubt, stacklevel=2)
 
     def reset(self) -> None:
         """Go back to the notebook's own parameters."""
@@ -109,13 +111,14 @@ class Explorer:
             self._frame.wait()
             self.controls.refresh(self.controls.settings)
 
-    def _run(self, state: Settings, report: Report, show: Callable[[View], None]) -> list[str]:
+    def _run(self, state: Settings, report: Report, show: Callable[[View], None]) -> list[Warning]:
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
+            for kind in _SHOWN:
+                warnings.simplefilter("always", kind)
             result = self.compute(**self.controls.make(state), **({"progress": report} if self._takes_progress else {}))
             for each in result if isinstance(result, Iterator) else [result]:
                 show(panels(each))
-        return list(dict.fromkeys(str(each.message) for each in caught if each.category is AccuracyWarning))
+        return list({str(each.message): each.message for each in caught if isinstance(each.message, _SHOWN)}.values())
 
     def _start(self) -> None:
         self._worker.cancel()
@@ -156,10 +159,10 @@ class Explorer:
             self._worker.cancel()
             self._fail(error)
 
-    def _finish(self, view: View | None, doubts: list[str]) -> None:
+    def _finish(self, view: View | None, doubts: list[Warning]) -> None:
         self.view, self.doubts = view, doubts
         if self._frame and view:
-            self._frame.finish(view, doubts)
+            self._frame.finish(view, list(map(str, doubts)))
 
     def _fail(self, error: BaseException) -> None:
         self.view = None

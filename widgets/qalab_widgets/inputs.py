@@ -154,7 +154,7 @@ class Bits(Input):
         when: When = None,
     ) -> None:
         super().__init__(value, label, help or "Click a spin to flip it: 0 is up and 1 is down.", when)
-        self.length = length
+        self.length, self._fitted = length, False
 
     def checked(self, value: Any) -> str:
         if not isinstance(value, str) or set(value) - {"0", "1"}:
@@ -162,9 +162,16 @@ class Bits(Input):
         return value
 
     def follow(self, settings: Settings) -> None:
-        if self.length is not None:
+        if self.length is None:
+            return
+        try:
             length = self.length(settings)
-            self.set(self.state[:length].ljust(length, "0"))
+        except qa.InputError:
+            return  # the computation meets the same refusal, and reports it
+        if not self._fitted and len(self.state) > length:
+            checks.bit_string(self.name, self.state, length)
+        self._fitted = True
+        self.set(self.state[:length].ljust(length, "0"))
 
     def _widget(self) -> ipw.Widget:
         self._buttons = ipw.HBox().add_class("qa-bits")

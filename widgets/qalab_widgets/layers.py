@@ -77,7 +77,9 @@ class Layout:
 def _colors(series: tuple[Series, ...]) -> list[str]:
     hues = list(dict.fromkeys(each.hue for each in series if each.color is None and each.kind != "cells"))
     many = [Viridis256[int(i)] for i in np.linspace(0, 225, len(hues))]
-    palette = dict(zip(hues, COLORS if len(hues) <= len(COLORS) else many))
+    taken = {each.color % len(COLORS) for each in series if isinstance(each.color, int) and not each.pinned}
+    free = [color for place, color in enumerate(COLORS) if place not in taken]
+    palette = dict(zip(hues, free if len(hues) <= len(free) else many))
     chosen = [palette.get(each.hue, "") if each.color is None else each.color for each in series]
     return [COLORS[color % len(COLORS)] if isinstance(color, int) else color for color in chosen]
 

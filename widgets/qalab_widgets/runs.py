@@ -57,7 +57,13 @@ def populations(runs: Run | Mapping[str, Run], levels: Any = None, **options: An
         return {label: a.sel(level=[k for k in wanted if k in a.level.values]) for label, a in arrays.items()}
 
     options = {"title": "Level populations", "ylim": None if options.get("logy") else (-0.03, 1.03)} | options
-    return lines(kept(_each(runs, "populations")), error=kept(_errors(runs, "populations")), **options)
+    arrays = kept(_each(runs, "populations"))
+    drawn = lines(arrays, error=kept(_errors(runs, "populations")), **options)
+    numbers = [int(level) for array in arrays.values() for level in array.level.values]
+    if "color" in options or max(numbers, default=0) >= 8:
+        return drawn
+    # A level keeps the colour that it has in the spectrum.
+    return replace(drawn, series=tuple(replace(each, color=k) for each, k in zip(drawn.series, numbers)))
 
 
 def spectrum(energies: xr.DataArray, levels: int = 8, *, relative: bool = True, **options: Any) -> Plot:
@@ -83,7 +89,7 @@ def answers(run: Run, count: int = 6, title: str = "Likeliest answers") -> Table
     if "assignment" in rows:
         values = pd.DataFrame([{str(label): value for label, value in row.items()} for row in rows.pop("assignment")])
         rows = pd.concat([rows, values.rename(columns=lambda name: f"{name} " if name in rows else name)], axis=1)
-    return replace(Table(rows), title=title)
+    return Table(rows, title)
 
 
 def _labelled(runs: Run | Mapping[str, Run]) -> dict[str, Run]:

@@ -31,7 +31,7 @@ def graph(problem: Problem) -> str:
     """The spins on a ring. Blue is a negative field or coupler, and orange a positive one, which is also dashed."""
     fields, pairs, couplings = problem.indexed()
     if len(fields) > 24:
-        return f'<span class="qa-note">{len(fields)} spins, {len(couplings)} couplers</span>'
+        return note(f"{len(fields)} spins, {len(couplings)} couplers")
     angles = np.pi - 2 * np.pi * (np.arange(len(fields)) + 0.5 * (len(fields) > 2)) / len(fields)
     x, y = 112 + 92 * np.cos(angles), 40 - 29 * np.sin(angles)
     parts = [_text(224, 30, "h, J < 0", color=_BLUE), _text(224, 44, "h, J > 0", color=_ORANGE)]
@@ -47,6 +47,11 @@ def graph(problem: Problem) -> str:
             f"<g><title>{escape(label)}: h = {field:g}</title>{disc}{_text(a, b + 3.5, label[:3], 'middle')}</g>"
         )
     return _svg(parts, 80)
+
+
+def note(words: str) -> str:
+    """A line of small print, such as how a file was read."""
+    return words and f'<div class="qa-note">{escape(words)}</div>'
 
 
 def _text(x: float, y: float, words: str, anchor: str = "start", color: str = "#3e4c59") -> str:

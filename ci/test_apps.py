@@ -1,0 +1,297 @@
+"""The apps and JupyterLab, in a real browser."""
+
+import json
+import os
+import re
+import runpy
+import time
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
+
+import browsing
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+from browsing import LAPTOP, NOTEBOOKS, ROOT, Visit, server
+from playwright.sync_api import expect
+
+import qalab as qa
+from qalab_widgets.view import Plot, text
+
+WORKBENCH, TOUR = ROOT / "notebooks/workbench.ipynb", ROOT / "notebooks/tour.ipynb"
+SMALL_GAP = qa.ising([-1, 0.95, 0.95, -1], {(0, 1): -1, (1, 2): -1, (2, 3): -1}, qa.schedules.advantage())
+NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"
+
+expect.set_options(timeout=browsing.PATIENCE * 1000)
+
+
+@pytest.fixture(scope="module")
+def chrome():
+    if browsing.chromium() is None:
+        if os.environ.get("QALAB_REQUIRE_BROWSER") == "1":
+            pytest.fail("the browser tests need Chromium, and none was found", pytrace=False)
+        pytest.skip("browser tests skipped: no Chromium was found (install it, or set QALAB_CHROMIUM to its path)")
+    with browsing.browser() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="module")
+def apps(chrome):
+    with server("apps", "--preheat_kernel=False", "--show_tracebacks=True") as running:
+        yield running
+
+
+@pytest.fixture
+def visit(chrome, apps):
+    """Opens an app, and afterwards insists on a clean console and no outside request."""
+    visits = []
+
+    def open_app(notebook):
+        visits.append(Visit(chrome, f"{apps.url}/voila/render/{notebook.name}"))
+        return visits[-1].settle()
+
+    yield open_app
+    for each in visits:
+        errors = list(each.errors)
+        each.leave()
+        assert errors == [] and each.outside == []
+
+
+def shown_python(student):
+    student.press("Show Python")
+    program = student.explorer.locator(".qa-code").text_content()
+    student.press("Show Python")
+    return program
+
+
+def assert_shows(student, view):
+    """The browser holds the readout and every series of a view that was computed here, apart from the app."""
+    readout = student.readout()
+    assert list(readout) == list(view.readout)
+    for label, value in view.readout.items():
+        found, wanted = ([float(each) for each in re.findall(NUMBER, words)] for words in (readout[label], text(value)))
+        assert found == pytest.approx(wanted, rel=2e-3, abs=2e-4), label
+    plots, plotted = [panel for panel in view.panels if isinstance(panel, Plot)], student.plotted()
+    assert len(plotted) == len(plots) > 0
+    for plot, drawn in zip(plots, plotted):
+        for series in plot.series:
+            wanted = series.y / plot.scale("y")[1] if series.z is None else series.z.ravel() / plot.scale("z")[1]
+            wanted = wanted.repeat(2)[:-1] if series.kind == "steps" else wanted
+            marks = [
+                np.array(mark["y"], float) for mark in drawn["marks"] if mark["label"] == (series.label or plot.title)
+            ]
+            seen = np.isfinite(wanted) & ((wanted > 1e-12) | (not plot.y.log))
+            assert any(
+                mark.shape == wanted.shape and np.allclose(mark[seen], wanted[seen], rtol=2e-3, atol=2e-4)
+                for mark in marks
+            ), f"{plot.title}: {series.label}"
+
+
+def assert_workbench_shows(student, duration_us):
+    run = qa.master_equation(SMALL_GAP, qa.forward(duration_us * qa.us), qa.Ohmic(), progress=False)
+    assert float(student.readout()["Success"]) == pytest.approx(run.success, abs=3e-4)
+    assert student.curve("open, level 0") == pytest.approx(run.populations.sel(level=0).values, abs=3e-4)
+
+
+def test_the_gallery_has_a_card_for_each_notebook(chrome, apps):
+    student = Visit(chrome, apps.url)
+    cards = {card.get_attribute("href"): card.inner_text() for card in student.page.locator("a.card").all()}
+    assert sorted(cards) == [f"/voila/render/{path.name}" for path in NOTEBOOKS]
+    for path in NOTEBOOKS:
+        opening = "".join(json.loads(path.read_text("utf-8"))["cells"][0]["source"]).removeprefix("# ")
+        assert cards[f"/voila/render/{path.name}"].split() == " ".join(opening.split("\n\n")[:2]).split()
+    assert student.errors == [] and student.outside == []
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_app_follows_its_controls(visit, notebook, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    student = visit(notebook)
+    page = student.page
+    expect(page.locator("mjx-container").first).to_be_visible()
+    assert page.locator("mjx-merror").count() == 0
+    assert (
+        page.evaluate(
+            "(() => { const all = document.querySelector('#rendered_cells'); return all.scrollWidth - all.clientWidth })()"
+        )
+        <= 0
+    )
+    assert page.locator(".qa-plot").first.bounding_box()["y"] < LAPTOP["height"] - 150, "no plot on the first screen"
+    assert page.locator(".qa-view").count() == 0, "a study was not left out"
+
+    for student.number in range(page.locator(".qa-explorer").count()):
+        before, drawn = student.settings(), student.plotted()
+        assert before.keys() <= papermill.inspect_notebook(notebook).keys(), "papermill would not know these settings"
+        for label in student.explorer.locator(".qa-label span").all():
+            assert label.get_attribute("title") != label.text_content(), "a control has no tooltip"
+        row = student.explorer.locator(".qa-row:visible", has=page.locator(".noUi-handle")).first
+        handle = row.locator(".noUi-handle")
+        key = (
+            "ArrowLeft"
+            if handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
+            else "ArrowRight"
+        )
+        student.change(lambda handle=handle, key=key: handle.press(key))
+
+        name, typed = (
+            re.search(r"qa-input-(\w+)", row.get_attribute("class"))[1],
+            float(row.locator("input").input_value()),
+        )
+        assert student.settings()[name] == typed != before[name]
+        assert student.plotted() != drawn
+        (tmp_path / "shown.py").write_text(shown_python(student), "utf-8")
+        assert_shows(student, runpy.run_path("shown.py")["view"])
+
+
+def test_one_qubit_is_redrawn_with_the_exact_answer(visit):
+    def exact(duration):
+        w = np.sqrt(4 * duration**2 + np.pi**2 / 4)
+        return 1 - (np.pi / 2) ** 2 * (1 - np.cos(w)) / (2 * w**2)
+
+    student = visit(TOUR)
+    assert round(float(student.readout()["Success"]), 3) == 0.652
+    assert student.curve("level 0")[-1] == pytest.approx(exact(1), abs=1e-4)
+    picture = student.explorer.locator(".qa-plot").screenshot()
+    student.change(lambda: student.type("turn_ns", 10))
+    assert round(float(student.readout()["Success"]), 3) == 0.998
+    assert student.curve("level 0")[-1] == pytest.approx(exact(10), abs=1e-4)
+    assert student.explorer.locator(".bk-Figure").count() == 1
+    assert student.explorer.locator(".qa-plot").screenshot() != picture
+
+
+def test_rapid_moves_pin_downloads_reset_and_reload(visit):
+    student = visit(WORKBENCH)
+    first = student.curve("open, level 0")
+    student.press("Pin")
+    handle = student.explorer.locator(".qa-input-duration_us .noUi-handle")
+    for key in ["ArrowRight"] * 14 + ["ArrowLeft"] * 4:  # ten stops make a decade
+        handle.press(key)
+    student.change(lambda: student.type("cutoff_GHz", 4.0001))  # marks the end of the moves
+    while student.settings()["cutoff_GHz"] == 4:
+        student.settle()
+    assert student.settings()["duration_us"] == 10
+    assert_workbench_shows(student, 10)
+    assert student.curve("pinned open, level 0") == first
+
+    with student.page.expect_download() as download:
+        student.press("Data (CSV)")
+    rows = pd.read_csv(download.value.path())
+    assert rows[rows.series == "open, level 0"].y.astype(float).tolist() == pytest.approx(
+        student.curve("open, level 0")
+    )
+
+    student.change(lambda: student.press("Reset"))
+    assert_workbench_shows(student, 1)
+    assert not any(mark["label"].startswith("pinned") for mark in student.plotted()[0]["marks"])
+
+    student.change(lambda: student.type("duration_us", 0.1))
+    student.page.reload()
+    assert student.settle().explorer.locator(".qa-input-duration_us input").input_value() == "1"
+    assert_workbench_shows(student, 1)
+    assert_workbench_shows(student.change(lambda: student.type("duration_us", 3)), 3)
+
+
+def test_uploads_good_and_bad(visit):
+    student = visit(WORKBENCH)
+    markup = "<img src=x onerror=alert(1)>"
+    too_many = "".join(f"{i} {i + 1} -1\n" for i in range(11)).encode()
+    for name, content, words in (
+        (f"{markup}.txt", b"0 0 1\n0 1 oops\n", f"{markup}.txt"),
+        ("long.txt", b"# vartype=SPIN\n" + too_many, "has 12 qubits, and an upload may have 10"),
+        ("huge.txt", b"0 0 1\n" * 400_000, "larger than 2 MB"),
+    ):
+        student.upload("problem_file", name, content)
+        expect(student.explorer.locator(".qa-error")).to_contain_text(words)
+        expect(student.explorer.locator(".qa-plot").first).to_be_hidden()
+
+    labels = [markup, "b"]
+    terms = {"linear_biases": [0.5, -0.2], "quadratic_biases": [-1.0], "quadratic_head": [0], "quadratic_tail": [1]}
+    kind = {
+        "type": "BinaryQuadraticModel",
+        "version": {"bqm_schema": "3.0.0"},
+        "use_bytes": False,
+        "variable_type": "SPIN",
+    }
+    content = json.dumps({**kind, "variable_labels": labels, "offset": 0.0, **terms}).encode()
+    student.change(lambda: student.upload("problem_file", "mine.json", content))
+    model = qa.ising([0.5, -0.2], {(0, 1): -1}, qa.schedules.advantage())
+    wanted = qa.master_equation(model, qa.forward(qa.us), qa.Ohmic()).success
+    assert float(student.readout()["Success"]) == pytest.approx(wanted, abs=3e-4)
+    assert student.explorer.locator("th").all_text_contents()[-2:] == labels
+    assert student.explorer.locator("img, .qa-error").count() == 0
+
+    student.change(student.explorer.locator(".qa-input-problem_file .qa-remove").click)
+    assert_workbench_shows(student, 1)
+
+
+def test_jupyterlab_runs_the_workbench_and_survives_a_reload(chrome):
+    options = ("--allow-root", "--ip=127.0.0.1", "--IdentityProvider.token=test", "--expose-app-in-browser")
+    with server("lab", *options) as lab:
+        student = Visit(chrome, f"{lab.url}/?token=test")
+        page = student.page
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+        )
+        assert page.evaluate("jupyterapp.shell.currentWidget.title.label") == "workbench.ipynb"
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        for study in page.locator(".qa-view").all():
+            study.scroll_into_view_if_needed()
+            expect(study.locator(".bk-Figure").first).to_be_visible()
+        assert page.locator(".qa-view .bk-Figure").count() == page.locator(".qa-view .qa-plot").count() > 0
+
+        student.explorer.scroll_into_view_if_needed()
+        assert_workbench_shows(student.settle(), 1)
+        assert_workbench_shows(student.change(lambda: student.type("duration_us", 10)), 10)
+        assert student.errors == []
+
+        page.evaluate("jupyterapp.commands.execute('docmanager:save')")
+        page.reload()
+        student.explorer.scroll_into_view_if_needed()
+        ground = qa.master_equation(SMALL_GAP, qa.forward(10 * qa.us), qa.Ohmic()).populations[-1, 0]
+        wait_until(lambda: abs(student.settle().curve("open, level 0")[-1] - ground) < 3e-4)
+        assert_workbench_shows(student, 10)
+        assert student.outside == []
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + browsing.PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.2)
+
+
+def status(url, **headers):
+    try:
+        with urlopen(Request(url, headers=headers)) as response:
+            return response.status, response.read().decode()
+    except HTTPError as error:
+        return error.code, ""
+
+
+def test_a_visitor_gets_no_file(apps):
+    for path in ("voila/files/tour.ipynb", "voila/files/../params/pause.yaml", "api/kernels", "api/terminals"):
+        assert status(f"{apps.url}/{path}")[0] in (403, 404)
+    assert "import qalab" not in status(f"{apps.url}/voila/api/contents/tour.ipynb")[1]
+    assert status(apps.url, Host="another.invalid")[0] == 403
+
+
+def test_a_hosted_app_needs_its_token_runs_no_code_and_is_culled(chrome, tmp_path):
+    culling = ("--MappingKernelManager.cull_idle_timeout=8", "--MappingKernelManager.cull_interval=1")
+    with server("apps", "--token=lecture", *culling, only=[TOUR]) as hosted:
+        assert "Start here" not in status(hosted.url)[1]
+        hosted.wait_for("Every app is preheated")
+        student = Visit(chrome, f"{hosted.url}/?token=lecture")
+        student.page.locator("a.card").click()
+        assert student.settle().readout() == {"Success": "0.6516"}
+        assert "Using pre-heated kernel" in hosted.log.read_text()
+
+        kernel = student.page.evaluate("JSON.parse(document.querySelector('#jupyter-config-data').text).kernelId")
+        header = {"msg_type": "execute_request", "msg_id": "1", "session": "1", "username": "", "version": "5.3"}
+        content = {"code": f"open({str(tmp_path / 'ran')!r}, 'w')", "silent": False}
+        request = {"header": header, "content": content, "parent_header": {}, "metadata": {}, "channel": "shell"}
+        send = "([url, text]) => { const socket = new WebSocket(url); socket.onopen = () => socket.send(text) }"
+        student.page.evaluate(send, [f"ws{hosted.url[4:]}/api/kernels/{kernel}/channels", json.dumps(request)])
+        hosted.wait_for("not allowed")
+        hosted.wait_for(f"Kernel shutdown: {kernel}")
+        assert not (tmp_path / "ran").exists()
