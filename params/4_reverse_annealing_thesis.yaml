@@ -1,0 +1,3 @@
+notebook: 4_reverse_annealing
+parameters:
+  size: thesis

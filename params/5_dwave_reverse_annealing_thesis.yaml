@@ -1,0 +1,3 @@
+notebook: 5_dwave_reverse_annealing
+parameters:
+  size: thesis

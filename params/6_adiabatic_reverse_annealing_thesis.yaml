@@ -1,0 +1,3 @@
+notebook: 6_adiabatic_reverse_annealing
+parameters:
+  size: thesis
