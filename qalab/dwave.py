@@ -142,7 +142,7 @@ def _points(name: str, points: ArrayLike, value: str) -> np.ndarray:
 def _path(annealing_time: float | None, anneal_schedule: ArrayLike | None, reverse: bool) -> np.ndarray:
     if anneal_schedule is None:
         time = checks.positive("annealing_time", ANNEALING_TIME if annealing_time is None else annealing_time)
-        anneal_schedule = [[0, 0], [time, 1]]
+        anneal_schedule = np.array([[0, 0], [time, 1]])
     elif annealing_time is not None:
         raise InputError("annealing_time and anneal_schedule exclude each other; give one")
     points = _points("anneal_schedule", anneal_schedule, "s")

@@ -97,7 +97,7 @@ def test_offsets_may_be_listed_for_a_whole_chip_or_by_label():
 
 
 def test_svmc_does_not_quietly_ignore_offsets():
-    with pytest.raises(qa.InputError):
+    with pytest.raises(qa.InputError, match="anneal offsets"):
         qa.svmc(qa.ising(PROBLEM, SCHEDULE, offsets=[0.1, 0, 0]), qa.forward(10))
 
 

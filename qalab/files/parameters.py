@@ -72,7 +72,7 @@ class _Loader(yaml.SafeLoader):
     def _require_distinct(self, keys: list[yaml.Node]) -> None:
         lines: dict[Any, int] = {}
         for key in keys:
-            if not isinstance(key, yaml.ScalarNode):
+            if not isinstance(key, yaml.ScalarNode) or key.tag in (_TAG + "seq", _TAG + "map"):
                 raise _fault(key.start_mark, "a key must be a name or a number, got a list or a mapping")
             name = key.value if key.tag == _TAG + "merge" else self.construct_object(key)
             if name in lines:

@@ -42,6 +42,7 @@ def test_a_guessed_encoding_is_warned_of():
         ("a: 1\nb:\n  c: 1\n  c: 2\n", "line 4: 'c' was already given on line 3"),
         ("a: 1\nb: !!python/tuple [1]\n", "line 2: .*got the tag"),
         ("a: !!int many\n", "line 1: expected a value of the kind int"),
+        ("!!map a: 1\n", "line 1: a key must be a name"),
         ("a: &a [*a]\n", "line 1: an alias refers to"),
         ("a:\n\tb: 1\n", "line 2: this is not valid YAML"),
         ("a: 1\n---\nb: 2\n", "line 2: this is not valid YAML"),
