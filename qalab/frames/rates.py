@@ -33,6 +33,9 @@ class Dissipator(NamedTuple):
     starts: np.ndarray
     sector: np.ndarray
     rates: np.ndarray  # the total rate of b -> a, guard levels included
+    level_jumps: (
+        np.ndarray
+    )  # take the place of `jumps` for the elements of rho between equal energies; see detection.py
 
 
 def channels(model: Model, bath: Environment) -> tuple[Any, ...]:
@@ -74,7 +77,7 @@ class Rates:
         found = self.transitions(frame)
         gamma = self.bath.rate(found.frequency)
         jumps, loss = _weigh(found.elements, gamma, frame.cluster)
-        return Dissipator(jumps, loss, found.pairs, found.starts, self.frames.sector, gamma * found.strength)
+        return Dissipator(jumps, loss, found.pairs, found.starts, self.frames.sector, gamma * found.strength, jumps)
 
     def lamb_shift(self, frame: Frame) -> np.ndarray:
         """H_LS = sum S(w) L^+ L, between the kept levels."""

@@ -13,8 +13,7 @@ LARGEST_MATRIX = 2000  # elements in a block whose generator is worth writing do
 @njit(cache=True, nogil=True)
 def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
     """The density matrix after `time` ns under the dissipator alone."""
-    pairs, starts, sector = dissipator.pairs, dissipator.starts, dissipator.sector
-    jumps, loss = dissipator.jumps, dissipator.loss
+    pairs, starts, sector, loss = dissipator.pairs, dissipator.starts, dissipator.sector, dissipator.loss
     result = np.zeros_like(rho)
     members, values = np.empty_like(pairs), np.empty(len(pairs), np.complex128)
     zero = (len(starts) - 1) // 2  # the frequencies are symmetric, and rho at -w is the adjoint of rho at w
@@ -28,6 +27,7 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
                 count += 1
         if size < NEGLIGIBLE:
             continue
+        jumps = dissipator.level_jumps if group == zero else dissipator.jumps
         if count == 1:
             a, c = members[0, 0], members[0, 1]
             values[0] *= np.exp(time * _entry(jumps, loss, a, c, a, c))

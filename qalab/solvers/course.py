@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qalab import limits
+from qalab.frames.rates import Rates
 from qalab.solvers.outcome import Ending
 from qalab.solvers.stepper import Node
 from qalab.solvers.walk import Walk
@@ -26,8 +27,8 @@ class Course(NamedTuple):
     observables: np.ndarray  # by (record, observable), transposed
     start_weights: np.ndarray  # the initial state as a mixture of
     start_states: np.ndarray  # these rows
-    finish: np.ndarray  # from a final state to the last frame's own basis
     success: np.ndarray  # transposed
+    turns: np.ndarray  # from a state to its frame's own basis, by node
 
 
 def lay_course(done: Walk, ending: Ending) -> Course:
@@ -35,6 +36,10 @@ def lay_course(done: Walk, ending: Ending) -> Course:
     nodes = [done.first, *(move.end for move in done.moves)]
     levels, channels = done.frames.levels, len(done.job.couplings)
     limits.require_room("the jump operators", len(nodes) * levels**2 * (8 * channels + 32), "keep fewer levels=")
+    if done.job.feedback is not None:  # trajectories take the bath's own jumps, and correct them one by one
+        assert done.job.bath is not None
+        plain = Rates(done.frames, done.job.bath, done.job.couplings)
+        nodes = [node._replace(dissipator=plain.dissipator(node.frame)) for node in nodes]
     turns, *by_node = (np.array(column) for column in zip(*map(_unravelled, nodes)))
     adjoints = turns.conj().swapaxes(1, 2)
     unitary = adjoints[1:] @ np.array([move.unitary for move in done.moves]) @ turns[:-1]
@@ -53,8 +58,8 @@ def lay_course(done: Walk, ending: Ending) -> Course:
         _for_rows(observables),
         np.where(weights > 1e-12, weights, 0),
         _for_rows(states),
-        _for_rows(turns[-1]),
         _for_rows(adjoints[-1] @ ending.success @ turns[-1]),
+        turns,
     )
 
 

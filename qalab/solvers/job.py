@@ -1,15 +1,17 @@
 """The checked arguments that the quantum solvers share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from qalab import checks, limits
 from qalab.describe.bath import SAME_FREQUENCY, Environment
+from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
 from qalab.errors import InputError
+from qalab.frames.detection import Corrected, Stirred, corrections
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.rates import Rates, channels
 from qalab.frames.space import Space
@@ -17,6 +19,7 @@ from qalab.models.model import Model
 from qalab.models.operators import pauli
 
 Observable = Any  # a sparse matrix, or a function of s that gives a matrix
+ALL_FOR_FEEDBACK = 64  # more levels than this cost minutes, so the user has to ask
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class Job:
     tol: float
     observables: dict[str, Observable]
     inputs: dict[str, Any]  # the arguments by name, for the Run
+    feedback: Feedback | None = None
 
     @classmethod
     def checked(
@@ -67,14 +71,47 @@ class Job:
         couplings = () if bath is None else channels(model, bath)
         return cls(model, protocol, bath, couplings, state, times, levels, tol, watched, inputs)
 
+    def with_feedback(self, feedback: Feedback | None) -> "Job":
+        """This job with a checked feedback, and with the levels that it needs."""
+        if feedback is None:
+            return self
+        assert self.bath is not None
+        checks.instance("feedback", feedback, Feedback, 'qa.Feedback("reset", delay=0)')
+        if len(self.model.sectors) > 1:
+            raise InputError("feedback answers single jumps, which symmetry blocks merge; pass symmetric=False")
+        job, size = replace(self, feedback=feedback, inputs=self.inputs | {"feedback": feedback}), self.model.dimension
+        if job.needs_true_time:
+            if (self.levels or ALL_FOR_FEEDBACK) < size:
+                cure = f"pass levels={size}" if size <= limits.LEVELS else "use a smaller model"
+                raise InputError(
+                    f"feedback with a delay or in the computational basis can reach all {size} levels, but only "
+                    f"{self.levels or ALL_FOR_FEEDBACK} would be kept; {cure}, or correct at once in the energy basis"
+                )
+            job = replace(job, levels=size)
+        if feedback.efficiency > 0:
+            corrections(self.model, self.bath, feedback)
+        return job
+
+    @property
+    def needs_true_time(self) -> bool:
+        """Whether corrections feel the phases and the eigenbasis between nodes, and may reach any level."""
+        feedback = self.feedback
+        return feedback is not None and feedback.efficiency > 0 and (feedback.delay > 0 or not feedback.in_eigenbasis)
+
     @property
     def resolution(self) -> float:
         """Energies within this many rad/ns are degenerate."""
         return SAME_FREQUENCY if self.bath is None else self.bath.resolution
 
     def rates(self, frames: Frames) -> Rates | None:
-        """The source of the dissipators, if there is a bath."""
-        return None if self.bath is None else Rates(frames, self.bath, self.couplings)
+        """The source of the dissipators, if there is a bath. With delayed feedback they only choose the steps."""
+        if self.bath is None:
+            return None
+        if self.feedback is None or self.feedback.efficiency == 0:
+            return Rates(frames, self.bath, self.couplings)
+        if self.feedback.delay == 0:
+            return Corrected(frames, self.bath, self.couplings, self.feedback)
+        return Stirred(frames, self.bath, self.couplings, 1 / self.protocol.duration)
 
     def start(self, frames: Frames, frame: Frame) -> np.ndarray:
         """The initial vector or density matrix between the kept levels. What lies outside them is missing."""

@@ -6,7 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from qalab.describe.bath import Environment
+from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
+from qalab.errors import InputError
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
 from qalab.results.run import Run
@@ -20,6 +22,7 @@ def master_equation(
     protocol: Protocol,
     bath: Environment,
     *,
+    feedback: Feedback | None = None,
     initial: Any = None,
     times: ArrayLike | None = None,
     levels: int | None = None,
@@ -31,6 +34,7 @@ def master_equation(
 
     L is the part of the coupling operator A_k that lowers the energy of H(t) by w. Time is in ns, and hbar = 1.
 
+    feedback: one without delay. It turns L rho L^+ into sum K L rho L^+ K^+ for the excitations that are detected.
     initial: a bit string, vector or density matrix. By default, the ground state at the start.
     times: when to record, in ns. By default 65 times or more, which include the protocol's corners.
     levels: how many of the lowest levels to keep. By default, as many as bring `run.leakage` within `tol`.
@@ -39,5 +43,9 @@ def master_equation(
     progress: True for a bar on long runs, False for none, or a function to call with the fraction done.
     """
     job = Job.checked(model, protocol, required_bath(bath), initial, times, levels, tol, observables)
+    if isinstance(feedback, Feedback) and feedback.delay > 0:
+        raise InputError(
+            f"feedback with a delay has no master equation, got delay={feedback.delay:g} ns; use qa.trajectories"
+        )
     with reporting(progress, "master equation") as report:
-        return deterministic_run("master_equation", walk(job, report))
+        return deterministic_run("master_equation", walk(job.with_feedback(feedback), report))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from qalab import checks, limits
 from qalab.describe.bath import Environment
+from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
 from qalab.errors import doubt
 from qalab.frames.threads import one_blas_thread
@@ -17,13 +18,15 @@ from qalab.progress import Progress, portion, reporting
 from qalab.results.assemble import assemble
 from qalab.results.run import Run
 from qalab.solvers.course import Course, lay_course
+from qalab.solvers.feedback_loop import Loop, close_loop
 from qalab.solvers.job import Job, required_bath
 from qalab.solvers.outcome import Ending, facts
 from qalab.solvers.sampling import Ensemble, mean_and_error
 from qalab.solvers.unravel import unravel
 from qalab.solvers.walk import Walk, walk
 
-JUMP_COLUMNS = {"trajectory": np.int64, "time": float, "source": np.int16, "target": np.int16, "channel": np.int16}
+BATCH = 128
+JUMP_COLUMNS = "time", "source", "target", "channel"
 
 
 def trajectories(
@@ -31,6 +34,7 @@ def trajectories(
     protocol: Protocol,
     bath: Environment,
     *,
+    feedback: Feedback | None = None,
     count: int = 1000,
     seed: int | None = None,
     paths: int = 0,
@@ -48,24 +52,27 @@ def trajectories(
 
     A jump comes at the rate gamma(w) |L psi|^2, in 1/ns. The mean solves `master_equation`, whose options it shares.
 
+    feedback: a correction for each excitation that is detected, applied after its delay (thesis, chapter 3).
     count, seed: a seed gives the same trajectories on any number of `threads`. By default a fresh one is drawn.
     paths: how many single trajectories to keep in `run.paths`.
-    keep_jumps: whether to keep every jump in `run.jumps`.
+    keep_jumps: whether to keep every jump in `run.jumps`, and every detection in `run.table("detection")`.
     first: the number of the first trajectory, for running one ensemble in parts that `qa.merge` joins.
     """
     job = Job.checked(model, protocol, required_bath(bath), initial, times, levels, tol, observables)
+    job = job.with_feedback(feedback)
     ensemble = Ensemble.checked(count, seed, first, threads)
     paths, keep_jumps = min(checks.integer("paths", paths), ensemble.count), checks.flag("keep_jumps", keep_jumps)
     limits.require_room("the success of each trajectory", 8 * ensemble.count, "run it in parts with first=")
     with reporting(progress, "trajectories") as report, one_blas_thread():
         pilot = walk(job, portion(report, 0, 0.3), keep_moves=True)
-        ending, (bias, jumps_each) = Ending(pilot), _replay(pilot)
+        ending, jumps_each = Ending(pilot), rehearse(pilot, ensemble.count)
         limits.require_room("the paths", 8 * paths * len(pilot.marks) * pilot.frames.levels, "keep fewer paths=")
         limits.require_room("the jumps", keep_jumps * 44 * jumps_each * ensemble.count, "pass keep_jumps=False")
         course = lay_course(pilot, ending)
+        loop = None if feedback is None else close_loop(pilot, course, feedback)
         batches = ensemble.batches(
-            lambda start, size, stop: _batch(course, ensemble, start, size, paths, keep_jumps, stop),
-            int(np.clip(2**20 // course.readout[:, 0].size, 1, 128)),
+            lambda start, size, stop: _batch(course, loop, ensemble, start, size, paths, keep_jumps, stop),
+            int(np.clip(2**20 // course.readout[:, 0].size, 1, BATCH)),
             portion(report, 0.3, 1),
         )
         sums: dict[str, Any] = defaultdict(float)
@@ -74,32 +81,42 @@ def trajectories(
             sums |= {name: sums[name] + value for name, value in summed.items()}
             for name, value in listed.items():
                 kept[name].append(value)
-    values = {name: np.concatenate(kept.pop(name)) for name in list(kept)}
+    values: dict[str, Any] = {name: np.concatenate(kept.pop(name)) for name in list(kept)}
     for name in ("populations", "success", *["expectations"] * bool(job.observables)):
         values[name], values[name + "_error"] = mean_and_error(sums[name], sums[name + "^2"], ensemble.count)
-    if bias > max(job.tol, 0.25 / np.sqrt(ensemble.count)):
-        doubt(f"the steps bias these trajectories by {bias:.1g}, which rivals their standard error; lower tol=")
     same_sector = pilot.frames.sector[:, None] == pilot.frames.sector
     values |= ending.state(sums["density"] * same_sector / ensemble.count) | {"energies": pilot.records["energies"]}
     inputs = job.inputs | ensemble.facts | {"paths": paths, "keep_jumps": keep_jumps}
     return assemble("trajectories", inputs, pilot.records["time"], values, **facts(pilot), **ensemble.facts)
 
 
-def _replay(pilot: Walk) -> tuple[float, float]:
-    """The error of the steps as trajectories take them, without extrapolation; and the mean number of jumps."""
+def rehearse(pilot: Walk, count: int) -> float:
+    """Check the steps as trajectories take them, without extrapolation. Gives the mean number of jumps."""
     rho, jumps = pilot.initial, 0.0
     for move in pilot.moves:
         assert move.end.dissipator is not None
         rho = pilot.stepper.apply(move, rho)
         jumps += move.duration * np.vdot(move.end.dissipator.loss, rho).real
-    return abs(rho - pilot.rho).max(), jumps
+    if (bias := abs(rho - pilot.rho).max()) > max(pilot.job.tol, 0.25 / np.sqrt(count)):
+        doubt(f"the steps bias these trajectories by {bias:.1g}, which rivals their standard error; lower tol=")
+    return jumps
 
 
 def _batch(
-    course: Course, ensemble: Ensemble, start: int, size: int, paths: int, keep_jumps: bool, stop: np.ndarray
+    course: Course,
+    loop: Loop | None,
+    ensemble: Ensemble,
+    start: int,
+    size: int,
+    paths: int,
+    keep_jumps: bool,
+    stop: np.ndarray,
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """What a batch adds to the sums, and what it adds to the lists."""
-    states, success, populations, expectations, jumps = unravel(course, ensemble.seed, start, size, keep_jumps, stop)
+    states, success, populations, expectations, log = unravel(
+        course, loop, ensemble.seed, start, size, keep_jumps, stop
+    )
+    states = states @ course.turns[-1].T
     summed = {"density": states.T @ states.conj(), "success": success.sum(), "success^2": success @ success}
     for name, values in (("populations", populations), ("expectations", expectations)):
         summed[name], summed[name + "^2"] = np.einsum("rik->rk", values), np.einsum("rik,rik->rk", values, values)
@@ -107,7 +124,13 @@ def _batch(
     if (wanted := ensemble.first + paths - start) > 0:
         listed["paths"] = populations[:, :wanted].swapaxes(0, 1).copy()
     if keep_jumps:
-        order = jumps[:, 0].astype(np.uint8).argsort(kind="stable")
-        listed |= {f"jump_{name}": jumps[order, k].astype(kind) for k, (name, kind) in enumerate(JUMP_COLUMNS.items())}
-        listed["jump_trajectory"] += start
+        log = log.take(log["trajectory"].argsort(kind="stable"))
+        listed |= _table("jump", log, start, JUMP_COLUMNS)
+        if loop is not None:
+            listed |= _table("detection", log.compress(log["half"] >= 0), start, (*JUMP_COLUMNS, "feedback_time"))
     return summed, listed
+
+
+def _table(event: str, log: np.ndarray, start: int, columns: tuple[str, ...]) -> dict[str, np.ndarray]:
+    numbers = {f"{event}_trajectory": start + log["trajectory"].astype(np.int64)}
+    return numbers | {f"{event}_{name}": log[name].copy() for name in columns}

@@ -4,19 +4,45 @@ Around each node the jump operators are constant, so waiting times are exact. Th
 sum_b |psi_b|^2 exp(-decay_b t), is a mixture of exponentials: drawing b and then its own wait samples it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from qalab.solvers.course import Course
-from qalab.solvers.random import pick, stream, waiting_time
+from qalab.solvers.feedback_loop import Loop, correct, members
+from qalab.solvers.lean import lean
+from qalab.solvers.random import pick, stream, uniform, waiting_time
+
+EVENT = np.dtype(
+    [
+        ("time", float),
+        ("feedback_time", float),  # NaN until a correction answers it
+        ("half", np.int32),  # the half-step of a jump that was detected; otherwise -1
+        ("next", np.int32),  # the next detection that its trajectory has to answer, or -1
+        *((name, np.int16) for name in ("trajectory", "source", "target", "channel")),
+    ]
+)
+
+
+class Desk(NamedTuple):
+    """The working arrays of a batch."""
+
+    clock: np.ndarray  # by trajectory
+    waiting: np.ndarray  # the rows in the log of each trajectory's oldest and newest unanswered detection, or -1
+    logged: np.ndarray  # how many rows of the log are in use
+    weights: np.ndarray  # scratch, by (2, level)
+    chances: np.ndarray  # by target and channel
+    spare: np.ndarray  # by (3, level)
 
 
 @njit(cache=True, nogil=True)
-def unravel(course: Course, seed: int, first: int, count: int, keep_jumps: bool, stop: np.ndarray) -> tuple:
+def unravel(
+    course: Course, loop: Loop | None, seed: int, first: int, count: int, keep_jumps: bool, stop: np.ndarray
+) -> tuple:
     """Run a batch of trajectories side by side, so that each unitary step is one matrix product.
 
-    Returns the final states, their successes, the populations and expectations by (record, trajectory), and the
-    jumps as rows (trajectory, time, source, target, channel).
+    Returns the final states, their successes, the populations and expectations by (record, trajectory), and the log.
     """
     nodes, levels = course.decay.shape
     streams, states = np.empty((count, 4), np.uint64), np.empty((count, levels), np.complex128)
@@ -27,14 +53,22 @@ def unravel(course: Course, seed: int, first: int, count: int, keep_jumps: bool,
             states[i, a] = amplitude
     populations = np.zeros((len(course.readout), count, levels))
     expectations = np.zeros((len(course.readout), count, course.observables.shape[1]))
-    log = [(0.0, 0.0, 0.0, 0.0, 0.0)][:0]
-    for node in range(nodes):
-        now = course.time[node]
-        if node > 0:
-            states = states @ course.unitary[node - 1]
-            _dissipate(course, node, (course.time[node - 1] + now) / 2, now, states, streams, log, keep_jumps, stop)
+    desk, log = _desk(count, levels, course.jumps.shape[3], 0.0), np.empty(64 * count, EVENT)
+    for half in range(-1, 2 * nodes - 2):
+        node, arriving = (half + 1) // 2, half % 2 == 1
+        if half >= 0:
+            end = course.time[node] if arriving else (course.time[node] + course.time[node + 1]) / 2
+            begin = desk.clock[0]
+            if arriving:
+                states = states @ course.unitary[node - 1]
+            while not _advance(course, loop, half, begin, end, states, streams, desk, log, keep_jumps, stop):
+                log = _doubled(log)
+        if loop is not None and loop.flush and half == 2 * nodes - 3:
+            for i in range(count):
+                while desk.waiting[i, 0] >= 0 and not stop[0]:
+                    _answer(loop, half, course.time[node], states[i], streams[i], desk.waiting[i], log, desk.spare)
         record = course.record[node]
-        if record >= 0:
+        if arriving and record >= 0:
             amplitudes = states @ course.readout[record]
             for i in range(count):
                 for a in range(levels):
@@ -42,15 +76,9 @@ def unravel(course: Course, seed: int, first: int, count: int, keep_jumps: bool,
             for k in range(course.observables.shape[1]):
                 for i, mean in enumerate(_means(states, course.observables[record, k])):
                     expectations[record, i, k] = mean
-        if node < nodes - 1:
-            _dissipate(course, node, now, (now + course.time[node + 1]) / 2, states, streams, log, keep_jumps, stop)
         if stop[0]:
             break
-    jumps = np.empty((len(log), 5))
-    for row, jump in enumerate(log):
-        for column in range(5):
-            jumps[row, column] = jump[column]
-    return states @ course.finish, _means(states, course.success), populations, expectations, jumps
+    return states, _means(states, course.success), populations, expectations, log[: desk.logged[0]]
 
 
 @njit(cache=True, nogil=True)
@@ -65,52 +93,130 @@ def _dissipate(
     keep_jumps: bool,
     stop: np.ndarray,
 ) -> None:
-    """Drift and jump from `begin` to `end`, under one node's jump operators."""
+    """Drift and jump from `begin` to `end`, under one node's jump operators, and keep no record."""
+    desk = _desk(len(states), states.shape[1], course.jumps.shape[3], begin)
+    _advance(course, None, 2 * node, begin, end, states, streams, desk, np.empty(1, EVENT), False, stop)
+
+
+@njit(cache=True, nogil=True)
+def _desk(count: int, levels: int, channels: int, time: float) -> Desk:
+    clock, waiting, logged = np.empty(count), np.empty((count, 2), np.int64), np.empty(1, np.int64)
+    logged[0] = 0
+    for i in range(count):
+        clock[i], waiting[i, 0] = time, -1
+    scratch = np.empty((2, levels)), np.empty(levels * channels), np.empty((3, levels), np.complex128)
+    return Desk(clock, waiting, logged, *scratch)
+
+
+@njit(cache=True, nogil=True)
+def _doubled(log: np.ndarray) -> np.ndarray:
+    longer = np.empty(2 * len(log), EVENT)
+    for row in range(len(log)):
+        longer[row] = log[row]
+    return longer
+
+
+@lean
+def _advance(
+    course: Course,
+    loop: Loop | None,
+    half: int,
+    begin: float,
+    end: float,
+    states: np.ndarray,
+    streams: np.ndarray,
+    desk: Desk,
+    log: np.ndarray,
+    keep_jumps: bool,
+    stop: np.ndarray,
+) -> bool:
+    """Drift, jump and correct through a half-step. False means that the log is full: call again with a longer one."""
+    node = (half + 1) // 2
     decay, jumps, cluster, rank = course.decay[node], course.jumps[node], course.cluster[node], course.rank[node]
-    pairs, span = course.pairs[node], course.span[node]
-    levels, channels = len(decay), jumps.shape[2]
-    undisturbed = np.exp(-0.5 * (end - begin) * decay)
-    weights, chances, spare = np.empty(levels), np.empty(levels * channels), np.empty(levels, np.complex128)
-    for i in range(len(states) if end > begin else 0):
-        psi, random, now = states[i], streams[i], begin
-        while not stop[0]:
+    pairs, span, levels, channels = course.pairs[node], course.span[node], states.shape[1], jumps.shape[2]
+    weights, undisturbed, spare = desk.weights[0], desk.weights[1], desk.spare[0]
+    for b in range(levels):
+        undisturbed[b] = np.exp(-0.5 * (end - begin) * decay[b])
+    for i in range(len(states)):
+        psi, random, now, waiting = states[i], streams[i], desk.clock[i], desk.waiting[i]
+        while now < end and not stop[0]:
+            if desk.logged[0] == len(log):
+                desk.clock[i] = now
+                return False
+            until = end
+            if loop is not None and waiting[0] >= 0:
+                until = min(end, log[waiting[0]]["time"] + loop.delay)
+                if until <= now:
+                    _answer(loop, half, now, psi, random, waiting, log, desk.spare)
+                    continue
             for b in range(levels):
                 weights[b] = _squared(psi[b])
             source = pick(random, weights)
             wait = waiting_time(random, decay[source])
-            if now == begin and wait >= end - now:
+            if now == begin and min(now + wait, until) == end:
                 for b in range(levels):
                     psi[b] *= undisturbed[b]
             else:
                 for b in range(levels):
                     if weights[b] > 0 and b != source:
-                        psi[b] *= np.exp(0.5 * min(wait, end - now) * (decay[source] - decay[b]))
-            now += wait
-            if now >= end:
-                _normalise(psi)
-                break
-            _jump_chances(jumps, cluster, source, psi, chances)
-            target, channel = divmod(pick(random, chances), channels)
-            for a in range(levels):
-                spare[a], psi[a] = psi[a], 0
-            for pair in range(span[target, source, 0], span[target, source, 1]):
-                a, b = pairs[pair, 0], pairs[pair, 1]
-                psi[a] += jumps[a, b, channel] * spare[b]
+                        psi[b] *= np.exp(0.5 * min(wait, until - now) * (decay[source] - decay[b]))
+            now = min(now + wait, until)
+            if now < until:
+                _jump_chances(jumps, members(cluster, source), psi, desk.chances)
+                target, channel = divmod(pick(random, desk.chances), channels)
+                seen = False
+                if loop is not None and cluster[target] > cluster[source] and loop.efficiency > 0:
+                    seen = loop.efficiency == 1 or uniform(random) < loop.efficiency
+                for a in range(levels):
+                    spare[a], psi[a] = psi[a], 0
+                for pair in range(span[target, source, 0], span[target, source, 1]):
+                    a, b = pairs[pair, 0], pairs[pair, 1]
+                    if (
+                        not seen or cluster[b] == cluster[source]
+                    ):  # the detector tells transitions of one frequency apart
+                        psi[a] += jumps[a, b, channel] * spare[b]
+                if keep_jumps or seen:
+                    row, event = desk.logged[0], log[desk.logged[0]]
+                    event["trajectory"], event["time"], event["channel"] = i, now, channel
+                    event["source"], event["target"] = rank[source], rank[target]
+                    event["half"], event["next"], event["feedback_time"] = half if seen else -1, -1, np.nan
+                    desk.logged[0] += 1
+                    if loop is not None and seen:
+                        if waiting[0] < 0:
+                            waiting[0] = waiting[1] = row
+                        elif loop.queue:
+                            log[waiting[1]]["next"], waiting[1] = row, row
             _normalise(psi)
-            if keep_jumps:
-                log.append((float(i), now, float(rank[source]), float(rank[target]), float(channel)))
+        desk.clock[i] = end
+    return True
 
 
-@njit(cache=True, nogil=True)
-def _jump_chances(jumps: np.ndarray, cluster: np.ndarray, source: int, psi: np.ndarray, chances: np.ndarray) -> None:
-    """The weight of each (target, channel). Levels that are degenerate with the source interfere with it."""
-    low, high, channels = cluster[source], source + 1, jumps.shape[2]
-    while high < len(psi) and cluster[high] == low:
-        high += 1
+@njit(cache=True, inline="always")
+def _answer(
+    loop: Loop,
+    half: int,
+    time: float,
+    psi: np.ndarray,
+    random: np.ndarray,
+    waiting: np.ndarray,
+    log: np.ndarray,
+    spare: np.ndarray,
+) -> None:
+    """Apply the correction for a trajectory's oldest unanswered detection."""
+    detection = log[waiting[0]]
+    correct(loop, detection, half, time, psi, random, spare)
+    _normalise(psi)
+    detection["feedback_time"], waiting[0] = time, detection["next"]
+
+
+@njit(cache=True, inline="always")
+def _jump_chances(jumps: np.ndarray, sources: tuple[int, int], psi: np.ndarray, chances: np.ndarray) -> None:
+    """The weight of each (target, channel). Degenerate sources interfere."""
+    (low, high), channels = sources, jumps.shape[2]
     for a in range(len(psi)):
         for k in range(channels):
             if high - low == 1:
-                chances[a * channels + k] = _squared(jumps[a, source, k])
+                chances[a * channels + k] = _squared(jumps[a, low, k])
             else:
                 amplitude = 0j
                 for b in range(low, high):
@@ -123,7 +229,7 @@ def _squared(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@njit(cache=True, nogil=True)
+@lean
 def _normalise(psi: np.ndarray) -> None:
     total = 0.0
     for b in range(len(psi)):
