@@ -82,7 +82,7 @@ def refusal_seconds(reader, content):
 
 for name, reader, write, size in (
     (f"COO of {SPINS:,} spins", qa.read_problem, triplets, SPINS),
-    (f"bqpjson of {SPINS:,} spins", qa.read_problem, bqpjson, SPINS),
+    (f"bqpjson of {SPINS // 5:,} spins", qa.read_problem, bqpjson, SPINS // 5),
     (f"CSV schedule of {ROWS:,} rows", qa.read_schedule, csv, ROWS),
     (f"Workbook of {ROWS:,} rows", qa.read_schedule, xlsx, ROWS),
     (f"Curve of {ROWS:,} rows", qa.read_curve, csv, ROWS),

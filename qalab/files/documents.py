@@ -45,14 +45,16 @@ def parse(file: Reading, text: str) -> Any:
 
 
 def _require_shallow(text: str) -> None:
-    unescaped = text.encode("ascii", "ignore").replace(b"\\\\", b"").replace(b'\\"', b"")
+    unescaped = text.encode("ascii", "ignore")
+    if b"\\" in unescaped:
+        unescaped = unescaped.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
     depth, quoted, block = 0, False, 2**20
     for start in range(0, len(marks), block):
         part = marks[start : start + block]
         inside = np.logical_xor.accumulate(part == ord('"')) ^ quoted
         steps = ((part == ord("[")) | (part == ord("{"))).astype(np.int8) - ((part == ord("]")) | (part == ord("}")))
-        depths = depth + np.cumsum(steps * ~inside)
+        depths = depth + np.cumsum(steps * ~inside, dtype=np.int32)
         if depths.max() > limits.NESTING:
             line = np.count_nonzero(marks[: start + np.argmax(depths > limits.NESTING)] == ord("\n")) + 1
             cause = f"values are nested {depths.max():,} or more deep, and the limit is {limits.NESTING}"

@@ -76,13 +76,15 @@ class Reading:
                 line = self.content[: error.start].count(b"\n") + 1
                 raise Fault(f"line {line}", f"the {encoding.upper()} text is damaged") from None
             text, self.legacy = self.content.decode(encoding, "surrogateescape").translate(_LEGACY), True
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x00\x1a")
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.rstrip("\x00\x1a")
         if "\x00" in text:
             line = text.count("\n", 0, text.index("\x00")) + 1
             raise Fault(f"line {line}", "expected text, got binary data; unpack the file, or export it as text")
         for invisible, plain in (("\ufeff", ""), ("\u200b", ""), ("\xa0", " "), ("\u202f", " ")):
             text = text.replace(invisible, plain)
-        return _FENCE.sub("", text) if "```" in text else text
+        return _FENCE.sub("", text) if "`" in text else text
 
     def _encoding(self) -> str:
         for mark, encoding in _MARKS:
