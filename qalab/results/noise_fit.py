@@ -32,7 +32,7 @@ class NoiseFit:
     @property
     def unpinned(self) -> list[str]:
         """The parameters that the data cannot pin down."""
-        return [str(name) for name, said in self.table["verdict"].items() if said not in ("pinned down", "fixed")]
+        return [str(name) for name, said in self.table["verdict"].items() if said not in ("pinned", "fixed")]
 
     @property
     def summary(self) -> str:
@@ -40,7 +40,7 @@ class NoiseFit:
         if not self.unpinned:
             return "The data pins down every fitted parameter."
         cure = "a decoupled curve" if len(self.curves) == 1 else "closer times or smaller errors"
-        return f"The data cannot pin down {', '.join(self.unpinned)}: add {cure}, or give known values in fixed=."
+        return f"The data cannot pin down {', '.join(self.unpinned)}: add {cure}, or fix what is known."
 
     def __repr__(self) -> str:
         rows = [
@@ -55,5 +55,5 @@ def verdict(name: str, low: float, high: float) -> str:
     """What an interval says of a parameter. An end that the data leaves open is 0 or infinite, or 2 for alpha."""
     below, above = (low > 0, high < 2) if name == "alpha" else (low > 0, high < np.inf)
     if below and above:
-        return "pinned down" if (high - low < 1 if name == "alpha" else high < LOOSE * low) else "only loosely bounded"
-    return "only a lower limit" if below else "only an upper limit" if above else "not constrained"
+        return "pinned" if (high - low < 1 if name == "alpha" else high < LOOSE * low) else "loose"
+    return "lower limit" if below else "upper limit" if above else "unknown"

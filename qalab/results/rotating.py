@@ -73,6 +73,10 @@ class RotatingFrame:
         density = turn.conj().swapaxes(1, 2) @ np.tensordot(lab.values, paulis / 2, 1) @ turn
         return lab.copy(data=np.einsum("tij,aji->ta", density, paulis).real).rename("bloch")
 
+    def bloch_error(self, run: Run) -> xr.DataArray:
+        """A bound on the standard error of each component of `bloch`, by time: that of the whole vector."""
+        return (run.expectations_error.sel(observable=self.bloch(run)["observable"]) ** 2).sum("observable") ** 0.5
+
     @cached_property
     def _basis(self) -> np.ndarray:
         return np.eye(2) if self.model.qubits == 1 == self.model.dimension - 1 else self.model.logical_basis(self.s)

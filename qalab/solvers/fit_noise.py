@@ -56,8 +56,6 @@ def fit_noise(
                 "spacing", "a time that goes a whole number of times into each decoupled time", spacing
             )
         counts.append(pulse_counts(np.round(each), len(times)))
-    elif pulses != 1 or spacing is not None:
-        raise InputError("pulses and spacing describe the decoupled curve, and none was given")
     problem = _Problem(data, np.concatenate(counts), checks.integer("count", count, 1, 1000), _fixed(fixed), span)
     with reporting(progress, "fit") as report:
         return problem.solve(report)
@@ -118,6 +116,8 @@ class _Problem:
         inner = np.array(ends[: len(quantities)])
         inner[: len(best)] = inner[: len(best)].clip(*near[..., None])
         outer = np.array([[min(each), max(each)] for each in ([*map(f, [best, *region.known])] for f in quantities)])
+        if self.free[0]:  # any decay needs some strength, wherever the rates lie
+            inner[0, 0] = max(outer[0, 0], near[0, 0])
         bounds = np.exp(np.where(abs(outer - inner) > 0.5, [-np.inf, np.inf], outer))
         self._judge(best, least, freedom)
         noise = Fluctuators(*self._fluctuators(best))

@@ -8,13 +8,12 @@ from qalab import limits
 from qalab.describe.fluctuators import Fluctuators
 from qalab.errors import InputError, doubt
 from qalab.frames.frame import Frame, Frames, Place
-from qalab.frames.space import Space, reachable_space
+from qalab.frames.space import LARGEST_DENSE, Space, reachable_space
 from qalab.results.assemble import success_operator
 from qalab.solvers.job import Job
 from qalab.solvers.mesh import cut
 from qalab.solvers.noise_terms import NoisyHamiltonian
 
-LARGEST = 4096  # states; the noise may lead anywhere, so the levels come from dense matrices
 ALL_REPORTED = 256  # up to this many levels, all are reported
 FEW = 48  # more levels than this, as dense matrices, are no cheaper than the whole sparse model
 
@@ -70,8 +69,8 @@ def require_size(job: Job, noise: Any) -> None:
     """Refuse what is not noise, or a model too large for it."""
     if not isinstance(noise, Fluctuators):
         raise InputError(f"noise must be Fluctuators, such as qa.Fluctuators([0.1], [1.0]), got {noise!r}")
-    if job.model.dimension > LARGEST:
-        raise InputError(f"fluctuators need a model of at most {LARGEST} states, got {job.model.dimension}")
+    if job.model.dimension > LARGEST_DENSE:  # noise may lead anywhere, so no reduced basis will do
+        raise InputError(f"fluctuators need a model of at most {LARGEST_DENSE} states, got {job.model.dimension}")
 
 
 def _default_times(job: Job) -> np.ndarray:
@@ -103,7 +102,9 @@ def _space(job: Job, hamiltonian: NoisyHamiltonian) -> tuple[Space, float]:
         leakages = _leakages(job, hamiltonian, energies, vectors)
         kept = min(job.levels or max(2, int(np.argmax(leakages <= job.tol / 2))), model.dimension)
         if 1 < kept < model.dimension and (job.levels or kept <= FEW):
-            return Space(model, vectors[:, :kept].copy(), [kept]), float(leakages[kept])
+            basis, key = vectors[:, :kept].copy(), ("lowest", kept, float(protocol.s(0)), float(protocol.g(0)))
+            terms = [basis.conj().T @ (term @ basis) for term in model.operators]
+            return Space(key, basis, [kept], terms), float(leakages[kept])
     return reachable_space(model, job.state, job.couplings), 0.0
 
 

@@ -10,7 +10,6 @@ from scipy.linalg import expm
 from qalab import limits
 from qalab.errors import InputError
 from qalab.frames.frame import Frames
-from qalab.frames.rates import Rates
 from qalab.progress import Report
 from qalab.solvers.course import _unravelled
 from qalab.solvers.mesh import Point
@@ -40,19 +39,17 @@ class Splitting:
 
     def __init__(self, readout: Readout, hamiltonian: NoisyHamiltonian, fixed: np.ndarray, report: Report) -> None:
         job, space = readout.job, readout.space
-        assert job.bath is not None
         if space.size > ALL_REPORTED:
             raise InputError(
                 f"with a bath, telegraph keeps every level and takes at most {ALL_REPORTED}, got {space.size}; "
                 "qa.master_equation takes larger models, without the fluctuators"
             )
         frames = Frames(job.model, space, space.size, job.resolution)
-        self.readout, self.stepper = readout, Stepper(frames, Rates(frames, job.bath, job.couplings), job.tol)
+        self.readout, self.stepper = readout, Stepper(frames, job.rates(frames), job.tol)
         self.known: dict[tuple, Relaxation] = {}
         moving = not hamiltonian.still(0.0, fixed).all()
         if moving:  # the master equation's own steps resolve how the rates change
-            moves = walk(replace(job, levels=None, observables={}), report, keep_moves=True).moves
-            fixed = np.union1d(fixed, [move.end.point.time for move in moves])
+            fixed = np.union1d(fixed, walk(replace(job, levels=None, observables={}), report).step_ends)
         speeds = np.array([_speed(self._node(time)) for time in fixed])
         bath, noise = np.maximum(speeds[1:], speeds[:-1]), hamiltonian.typical_field * hamiltonian.reach[1:].sum()
         # The bath commutes with H but not with the noise: the error is bath noise h^2 / 12, and below bath h / 2.
@@ -96,7 +93,7 @@ def dissipate(states: np.ndarray, streams: np.ndarray, relaxation: Relaxation, s
     """Let each state decay and jump."""
     levels = np.empty_like(states)
     _multiply(relaxation.into, states, levels)
-    _dissipate(relaxation, 0, 0.0, relaxation.time, levels, streams, [(0.0, 0.0, 0.0, 0.0, 0.0)], False, stop)
+    _dissipate(relaxation, 0, 0.0, relaxation.time, levels, streams, [0.0], False, stop)  # type: ignore[arg-type]
     _multiply(relaxation.back, levels, states)
 
 

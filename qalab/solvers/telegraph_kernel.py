@@ -9,7 +9,7 @@ from numba import njit
 from qalab.solvers.random import pick, stream, uniform, waiting_time
 
 LONGEST_SERIES = 500.0  # rad; a longer exponential is split, which also lets Ctrl-C through
-fast = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp", "nsz"})
+fast = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp", "nsz"})
 
 
 class Flips(NamedTuple):

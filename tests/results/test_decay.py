@@ -42,6 +42,13 @@ def test_the_rotating_frame_gives_the_closed_form(model):
     assert echo.values[-1] @ [1, 1j, 0] == pytest.approx(qa.echo_decay(noise, 7, 3).item(), abs=1e-8)
 
 
+def test_the_error_in_the_rotating_frame_is_that_of_a_unit_vector():
+    frame = qa.RotatingFrame(qa.hamiltonian([("Z", 13.7)]))
+    options = {"initial": frame.state("+i"), "observables": frame.observables, "times": [1, 3]}
+    run = qa.telegraph(frame.model, frame.hold(3), qa.Fluctuators(1, 1), 101, 1, **options)
+    assert frame.bloch_error(run).values ** 2 == pytest.approx((1 - (frame.bloch(run).values ** 2).sum(axis=1)) / 100)
+
+
 def test_pulses_turn_with_the_frame_in_the_other_solvers():
     model, quarter = qa.transmon(), np.array([[1, -1], [1, 1]]) / np.sqrt(2)
     frame = qa.RotatingFrame(model)

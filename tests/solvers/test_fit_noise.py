@@ -68,7 +68,7 @@ def test_the_interval_of_a_linear_fit_is_the_textbook_one():
         ([(TIMES, np.ones(41))], {}, "no decay"),
         ([FREE.assign(q=FREE.p)], {}, "one measured column"),
         ([FREE, CPMG.p], {}, "one curve has errors"),
-        ([FREE], {"pulses": 4}, "none was given"),
+        ([FREE, CPMG], {"pulses": 0}, "pulses must be at least 1"),
         ([FREE, CPMG], {"spacing": 200}, "spacing"),
         ([FREE], {"fixed": {"beta": 1}}, "a name in fixed"),
         ([FREE], {"fixed": TRUTH}, "nothing to fit"),

@@ -1,0 +1,3 @@
+notebook: 2a_telegraph_noise
+parameters:
+  size: thesis

@@ -1,0 +1,3 @@
+notebook: 2b_circuits
+parameters:
+  size: thesis
