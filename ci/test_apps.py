@@ -44,7 +44,7 @@ def apps(chrome):
 
 @pytest.fixture
 def visit(chrome, apps):
-    """Opens an app, and afterwards insists on a clean console and no outside request."""
+    """Opens an app, and afterwards insists on a clean console, no outside request and no kernel left."""
     visits = []
 
     def open_app(notebook):
@@ -56,6 +56,7 @@ def visit(chrome, apps):
         errors = list(each.errors)
         each.leave()
         assert errors == [] and each.outside == []
+    wait_until(lambda: not apps.kernels())
 
 
 def shown_python(student):
@@ -111,12 +112,7 @@ def test_each_app_follows_its_controls(visit, notebook, tmp_path, monkeypatch):
     page = student.page
     expect(page.locator("mjx-container").first).to_be_visible()
     assert page.locator("mjx-merror").count() == 0
-    assert (
-        page.evaluate(
-            "(() => { const all = document.querySelector('#rendered_cells'); return all.scrollWidth - all.clientWidth })()"
-        )
-        <= 0
-    )
+    assert page.locator("#rendered_cells").evaluate("all => all.scrollWidth <= all.clientWidth"), "too wide"
     assert page.locator(".qa-plot").first.bounding_box()["y"] < LAPTOP["height"] - 150, "no plot on the first screen"
     assert page.locator(".qa-view").count() == 0, "a study was not left out"
 
@@ -167,9 +163,8 @@ def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     handle = student.explorer.locator(".qa-input-duration_us .noUi-handle")
     for key in ["ArrowRight"] * 14 + ["ArrowLeft"] * 4:  # ten stops make a decade
         handle.press(key)
-    student.change(lambda: student.type("cutoff_GHz", 4.0001))  # marks the end of the moves
-    while student.settings()["cutoff_GHz"] == 4:
-        student.settle()
+    student.type("cutoff_GHz", 4.0001)  # marks the end of the moves
+    wait_until(lambda: student.settle().settings()["cutoff_GHz"] != 4)
     assert student.settings()["duration_us"] == 10
     assert_workbench_shows(student, 10)
     assert student.curve("pinned open, level 0") == first

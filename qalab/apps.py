@@ -14,6 +14,7 @@ from typing import Any
 from bokeh.util.paths import static_path
 from traitlets.config import Config
 from voila.app import Voila
+from voila.tornado.handler import TornadoVoilaHandler
 
 from qalab import shipped
 
@@ -56,6 +57,12 @@ def is_loopback(address: str) -> bool:
         return address == "localhost"
 
 
+class _AppPage(TornadoVoilaHandler):
+    async def get(self, path: str | None = None) -> None:
+        self.xsrf_token  # noqa: B018  # sets the cookie without which a closing tab cannot stop its kernel
+        await super().get(path)
+
+
 class Gallery(Voila):
     """Voila with a gallery page, a token whenever it is not on loopback, and kernels preheated one at a time."""
 
@@ -78,6 +85,10 @@ class Gallery(Voila):
             self._freshen_on_handing_out()
             self._heating = asyncio.get_event_loop().create_task(self._preheat(size))
         return settings
+
+    def init_handlers(self) -> list[tuple]:
+        routes = super().init_handlers()
+        return [(url, _AppPage if kind is TornadoVoilaHandler else kind, *rest) for url, kind, *rest in routes]
 
     async def _preheat(self, size: int) -> None:
         # All at once, they would keep the first visitor waiting for the slowest.

@@ -121,6 +121,9 @@ class Explorer:
         return list({str(each.message): each.message for each in caught if isinstance(each.message, _SHOWN)}.values())
 
     def _start(self) -> None:
+        if self._frame is None:  # nobody is looking, so there is nothing to keep responsive
+            self.set()
+            return
         self._worker.cancel()
         try:
             self._settle()
@@ -142,19 +145,19 @@ class Explorer:
 
             def show(view: View) -> None:
                 views[:] = [view]
-                post(self._draft, view)
+                post(self._guarded, self._frame.draw, view)
 
             try:
                 doubts = self._run(state, report, show)
-                post(self._finish, views[0], doubts)
+                post(self._guarded, self._finish, views[0], doubts)
             except Exception as error:
                 post(self._fail, error)
 
         self._worker.submit(job)
 
-    def _draft(self, view: View) -> None:
+    def _guarded(self, step: Callable[..., None], *args: Any) -> None:
         try:
-            self._frame.draw(view)
+            step(*args)
         except Exception as error:  # the event loop would swallow it
             self._worker.cancel()
             self._fail(error)

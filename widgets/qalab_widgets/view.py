@@ -158,7 +158,7 @@ class View(Shown):
         rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
         for name in rows.select_dtypes(exclude="number"):
             rows[name] = rows[name].astype(object).map(_never_a_formula)
-        return rows.to_csv(index=False)
+        return rows.rename(columns=_never_a_formula).to_csv(index=False, float_format="%.10g")
 
     def readout_html(self, pinned: "View | None" = None) -> str:
         """The readout as escaped HTML, with the pinned values beside it."""
