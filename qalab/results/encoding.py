@@ -7,41 +7,44 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Complex, Integral, Real
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from qalab.describe.bath import Bath
 from qalab.errors import InputError
-from qalab.results.stored_classes import STORED_CLASSES
+from qalab.models.model import Model
+from qalab.results.stored_classes import STORED_CLASSES, STORED_METHODS
 
 _NAMES = {kind: name for name, kind in STORED_CLASSES.items()}
 _S = np.linspace(0, 1, 257)
 _FREQUENCIES = np.concatenate([-np.logspace(3, -5, 129), [0], np.logspace(-5, 3, 129)])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Unsaved:
     """What a file keeps of your own function or class: its name and, if it gives numbers, their table.
 
-    `digest` tells apart functions that give matrices. It cannot be called, since a table is not the function.
+    `digest` tells apart functions that give matrices. A table is not the function, so it answers only at its points.
     """
 
     name: str
-    points: np.ndarray | None = field(default=None, repr=False)
-    values: np.ndarray | None = field(default=None, repr=False)
+    points: np.ndarray | None = field(default=None, repr=False, compare=False)
+    values: np.ndarray | None = field(default=None, repr=False, compare=False)
     digest: str | None = field(default=None, repr=False)
 
-    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def __call__(self, at: Any) -> Any:
+        if self.points is not None and self.values is not None and np.isin(at, self.points).all():
+            return self.values[np.searchsorted(self.points, at)]
         raise InputError(
             f"{self.name} was your own Python code, which a saved run does not hold; build this input again with it"
         )
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "__name__":
-            return self.name
-        raise AttributeError(f"{self.name} was your own Python code, so a saved run does not hold its {name}")
+    def __getattr__(self, name: str) -> str:
+        if name != "__name__":
+            raise AttributeError(f"a saved run does not hold the {name} of your own Python code")
+        return self.name
 
 
 def encode(value: Any, arrays: list[np.ndarray], points: np.ndarray = _S) -> Any:
@@ -76,6 +79,11 @@ def encode(value: Any, arrays: list[np.ndarray], points: np.ndarray = _S) -> Any
         grid = _FREQUENCIES if isinstance(value, Bath) else _S
         parts = {part.name: encode(getattr(value, part.name), arrays, grid) for part in fields(value) if part.init}
         return {"unsaved": parts} if isinstance(value, Unsaved) else {"class": _NAMES[type(value)], "fields": parts}
+    if inspect.ismethod(value) and type(value.__self__) in _NAMES and value.__name__ in STORED_METHODS:
+        return {"method": value.__name__, "of": encode(value.__self__, arrays)}
+    if isinstance(value, Model):  # a class of the user's own is kept as its terms
+        columns = (Unsaved(type(value).__name__, _S, column) for column in value.coefficients(_S).T)
+        return {"class": "Custom", "fields": {"terms": encode(tuple(zip(value.operators, columns)), arrays)}}
     if hasattr(value, "full") or hasattr(value, "__array__"):  # QuTiP objects have .full()
         array = np.asarray(value.full() if hasattr(value, "full") else value)
         if array.dtype.kind not in "biufc":
@@ -113,6 +121,8 @@ def decode(tree: Any, arrays: list[np.ndarray]) -> Any:
             return Unsaved(**{key: decode(part, arrays) for key, part in parts.items()})
         case {"class": name, "fields": parts}:
             return _rebuilt(name, {key: decode(part, arrays) for key, part in parts.items()})
+        case {"method": name, "of": {"class": _} as owner} if name in STORED_METHODS:
+            return getattr(decode(owner, arrays), name)
         case dict():
             raise ValueError(f"an input is of the unknown kind {list(tree)}")
     return tree

@@ -43,8 +43,8 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Run:
     """The run that `run.save(path)` wrote, with its inputs. Loading runs no code from the file.
 
-    A Python function of your own is not in the file: in its place stands a record of its name and values, which
-    refuses to be called.
+    A Python function of your own is not in the file: in its place stands its name and a table of its values,
+    which refuses to guess between them.
     """
     source = _path(path)
     try:
@@ -69,7 +69,7 @@ def load(path: str | os.PathLike[str]) -> Run:
         raise InputError(f"{path} is cut short or damaged; copy it again or repeat the run ({error})") from error
     try:
         return Run(data, decode(header["inputs"], arrays))
-    except (ValueError, TypeError, LookupError) as error:
+    except (ValueError, TypeError, LookupError, AttributeError) as error:
         raise InputError(f"the inputs in {path} cannot be rebuilt, though xarray opens its results: {error}") from error
 
 
@@ -97,8 +97,7 @@ def _write(data: xr.Dataset, path: Path, group: str | None) -> None:
             data[name] = (*variable.dims, _PARTS), np.stack([variable.values.real, variable.values.imag], -1)
             data[name].attrs = variable.attrs
         if variable.dtype.kind in "biufc" and variable.ndim and variable.size:
-            encoding[name] = {"fletcher32": True, "zlib": variable.nbytes > 4096, "complevel": 1}
-            encoding[name]["complevel"] *= encoding[name]["zlib"]
+            encoding[name] = {"fletcher32": True} | ({"zlib": True, "complevel": 1} if variable.nbytes > 4096 else {})
     data.drop_encoding().to_netcdf(path, "a" if group else "w", group=group, engine="h5netcdf", encoding=encoding)
 
 

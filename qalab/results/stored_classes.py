@@ -7,6 +7,7 @@ from typing import Any
 
 from qalab.describe.bath import Bath, Ohmic
 from qalab.describe.curves import Chebyshev, Table
+from qalab.describe.feedback import Feedback
 from qalab.describe.fluctuators import Fluctuators
 from qalab.describe.problem import Problem
 from qalab.describe.protocol import Protocol
@@ -15,6 +16,7 @@ from qalab.models.ara import ARA
 from qalab.models.circuits import FluxQubit, Transmon
 from qalab.models.custom import Custom
 from qalab.models.ising import Ising
+from qalab.models.offsets import OffsetIsing
 from qalab.models.pspin import PSpin
 
 STORED_CLASSES: dict[str, Any] = {
@@ -22,9 +24,11 @@ STORED_CLASSES: dict[str, Any] = {
     "Bath": Bath,
     "Chebyshev": Chebyshev,
     "Custom": Custom,
+    "Feedback": Feedback,
     "Fluctuators": Fluctuators,
     "FluxQubit": FluxQubit,
     "Ising": Ising,
+    "OffsetIsing": OffsetIsing,
     "Ohmic": Ohmic,
     "Problem": Problem,
     "Protocol": Protocol,
@@ -33,3 +37,6 @@ STORED_CLASSES: dict[str, Any] = {
     "Table": Table,
     "Transmon": Transmon,
 }
+
+STORED_METHODS = ("bath_rate", "spectrum", "current", "logical_z")
+"""Methods of those classes that serve as inputs, as in `Bath(noise.bath_rate)`."""

@@ -197,7 +197,7 @@ def _create(file: Any, name: str, dims: list[str], series: Series, whole: bool) 
 
 
 def _put(variable: Any, place: tuple[int, ...], values: np.ndarray) -> None:
-    if values.dtype.kind == "U":
+    if np.dtype(variable.dtype).kind in "OU":
         texts = [str(text).replace("\0", "").encode(errors="replace").decode() for text in values.flat]
         values = np.array(texts, object).reshape(values.shape)
     elif values.dtype.kind == "b":

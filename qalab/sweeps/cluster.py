@@ -25,6 +25,7 @@ from qalab.sweeps.execute import Finished, Outcome, execute
 from qalab.sweeps.plan import Plan, Point
 
 _PATIENCE = 10  # seconds, before saying that the cluster has no workers
+_GONE = ("closing", "closed")
 _ONE_PIECE = threading.Lock()  # Python catches warnings for a whole process, so a worker takes its pieces in turn
 
 
@@ -138,7 +139,7 @@ def _outcome(future: Any) -> Outcome:
         return future.result()
     except Exception as error:
         lost = future.cancelled() or type(error).__name__ == "KilledWorker"
-        return Outcome("killed" if lost else "failed", f"{type(error).__name__}: {error}")
+        return Outcome("killed" if lost else "failed", " ".join(f"{type(error).__name__}: {error}".split()))
 
 
 def _on_worker(expected: str) -> tuple[Any, Callable[[], bool]]:
@@ -149,12 +150,22 @@ def _on_worker(expected: str) -> tuple[Any, Callable[[], bool]]:
         raise InputError(f"a worker has qalab {version('qalab')}, and this machine {expected}; install the same one")
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    return worker, lambda: task.state in ("cancelled", "released", "forgotten") or worker.status.name == "closed"
+    return worker, lambda: task.state in ("cancelled", "released", "forgotten") or worker.status.name in _GONE
+
+
+def _give_up_if(unwanted: Callable[[], bool]) -> None:
+    """Work that was cut short is no result: if it is still needed, another worker does it."""
+    from distributed import Reschedule
+
+    if unwanted():
+        raise Reschedule
 
 
 def _point(expected: str, job: bytes, notebook: bytes, *contents: bytes) -> Outcome:
-    parameters, places, timeout = pickle.loads(job)
-    return execute(notebook.decode(), parameters, dict(zip(places, contents)), timeout, 1, _on_worker(expected)[1])
+    (parameters, places, timeout), (_, unwanted) = pickle.loads(job), _on_worker(expected)
+    outcome = execute(notebook.decode(), parameters, dict(zip(places, contents)), timeout, 1, unwanted)
+    _give_up_if(unwanted)
+    return outcome
 
 
 def _piece(expected: str, call: Any, whole: Ensemble, start: int, stop: int) -> tuple[Run, list[tuple[str, Any]]]:
@@ -164,12 +175,7 @@ def _piece(expected: str, call: Any, whole: Ensemble, start: int, stop: int) -> 
         share["paths"] = int(np.clip(checks.integer("paths", options["paths"]) - start, 0, stop - start))
     if solver.__name__ == "svmc" and np.ndim(options.get("initial")) == 2:
         share["initial"] = options["initial"][start:stop]
-
-    def watch(fraction: float) -> None:
-        if unwanted():
-            raise InterruptedError("the run was cancelled")
-
     with _ONE_PIECE, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        run = solver(*args, **share, first=whole.first + start, progress=watch)
+        run = solver(*args, **share, first=whole.first + start, progress=lambda _: _give_up_if(unwanted))
     return run, [(str(each.message), each.category) for each in caught if issubclass(each.category, UserWarning)]

@@ -17,6 +17,8 @@ MOST_LINES, MOST_VERTICES, MOST_PLOTS = 10, 2000, 40
 def figures(data: xr.Dataset, dims: list[str], names: list[str]) -> Iterator[tuple[Any, str]]:
     """A plot and its caption for each recorded number that can be set against the sweep, and for each array."""
     shown = [name for name in names if not (name.endswith("_error") and name.removesuffix("_error") in names)]
+    flat = {name for name in shown if data[name].ndim == len(dims) and len(np.unique(data[name].values)) == 1}
+    shown = [name for name in shown if name not in flat] or shown
     for name in sorted(shown, key=lambda name: data[name].ndim > len(dims))[:MOST_PLOTS]:
         value = data[name]
         if value.dtype.kind not in "biuf" or not value.size:
@@ -46,7 +48,7 @@ def _lines(value: xr.DataArray, error: xr.DataArray | None, along: str) -> tuple
         drawn = [plot.scatter(x[order], y, color=colour, size=7)]
         drawn += [plot.line(x[order], y, color=colour, line_width=2)] if numeric else []
         if error is not None:
-            spread = error[pick].values[order]
+            spread = np.nan_to_num(error[pick].values[order], posinf=0)
             drawn.append(plot.segment(x[order], y - spread, x[order], y + spread, color=colour, line_width=2))
         legend.append((_label(value, pick), drawn))
     tips = [(along, "@x"), (str(value.name), "@y{0.00000}")]
@@ -79,6 +81,8 @@ def _curves(value: xr.DataArray, dims: list[str]) -> tuple[Any, str]:
     value = value[{along: slice(None, None, -(-value.sizes[along] // MOST_VERTICES))}]
     numeric = [str(name) for name, axis in value.coords.items() if along in axis.dims and axis.dtype.kind in "iuf"]
     x_name = next((name for name in numeric if along in (name, f"{name}_index")), along)
+    if x_name in numeric and value[x_name].ndim > 1:  # s suits anneals of different lengths better than time does
+        x_name = next((name for name in numeric if value[name].ndim == 1 and (np.diff(value[name]) > 0).all()), x_name)
     picks, caption = _picks(value, dims + rest)
     lines = [value[pick] for pick in picks]
     xs = [line[x_name].values if x_name in numeric else np.arange(line.size) for line in lines]

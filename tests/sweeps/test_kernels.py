@@ -117,6 +117,31 @@ def test_a_point_that_runs_too_long_is_stopped(tmp_path):
     assert set(psutil.Process().children(recursive=True)) <= before
 
 
+def write_sleeper(folder):
+    """A sweep of one point, which leaves its process id in a file and then sleeps."""
+    pid = folder / "pid"
+    write_notebook(
+        folder / "n.ipynb",
+        "x = 1",
+        f"import os, time\nopen('pid', 'w').write(str(os.getpid()))\nos.rename('pid', {str(pid)!r})\ntime.sleep(600)",
+    )
+    (folder / "s.yaml").write_text("notebook: n")
+    return folder / "s.yaml", pid
+
+
+def test_ctrl_c_stops_the_kernels_and_still_writes_the_table(tmp_path):
+    file, pid = write_sleeper(tmp_path)
+
+    def press(fraction):
+        if pid.exists():
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        qa.sweep(file, tmp_path / "out", progress=press)
+    assert has_ended(int(pid.read_text()))
+    assert pd.read_csv(tmp_path / "out/results.csv")["status"].tolist() == ["not run"]
+
+
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """`dask scheduler` and two of `dask worker` on loopback, in a folder that holds none of the sweep's files."""
@@ -168,6 +193,13 @@ def test_doubts_and_refusals_come_back_from_the_workers(cluster):
         qa.distribute(qa.svmc, model, qa.forward(5), moves="sideways", scheduler=cluster[0])
     with pytest.raises(qa.InputError, match="solver must be one that samples"):
         qa.distribute(qa.schrodinger, model, qa.forward(5), scheduler=cluster[0])
+
+
+def test_a_cancelled_sweep_stops_its_kernels_on_the_cluster(tmp_path, cluster):
+    file, pid = write_sleeper(tmp_path)
+    with pytest.raises(ZeroDivisionError):
+        qa.sweep(file, tmp_path / "out", scheduler=cluster[0], progress=lambda _: 1 / (not pid.exists()))
+    wait_until(lambda: has_ended(int(pid.read_text())), 60)
 
 
 def test_a_dask_worker_killed_midway_loses_nothing(tmp_path, cluster, on_two_workers):

@@ -1,6 +1,7 @@
 """What a sweep checks before it runs, and the points that it plans."""
 
 import re
+import socket
 import sys
 from pathlib import Path
 
@@ -114,18 +115,33 @@ def test_a_missing_or_broken_notebook_and_a_flat_file_are_refused(sweep_file, ca
     assert "notebook: NAME" in refusal_of(file, capsys)
 
 
-def test_bad_options_are_refused_before_the_folder_is_made(sweep_file, monkeypatch):
+@pytest.fixture
+def address():
+    """A port of our own at which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"tcp://127.0.0.1:{held.getsockname()[1]}"
+
+
+def test_a_scheduler_that_does_not_answer_is_named(sweep_file, address):
+    dask, file = pytest.importorskip("dask"), sweep_file("")
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "0.1s"})
+    with impatient, pytest.raises(qa.InputError, match=f"no Dask scheduler answers at {address}"):
+        qa.sweep(file, file.parent / "out", scheduler=address)
+
+
+def test_bad_options_are_refused_before_the_folder_is_made(sweep_file, monkeypatch, address):
     file = sweep_file("")
     for options, reason in (
         ({"workers": 0}, "workers"),
         ({"timeout": -1}, "timeout"),
-        ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "left out"),
+        ({"workers": 2, "scheduler": address}, "left out"),
     ):
         with pytest.raises(qa.InputError, match=reason):
             qa.sweep(file, file.parent / "out", **options)
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(qa.InputError, match=r"qalab\[dask\]"):
-        qa.sweep(file, file.parent / "out", scheduler="tcp://127.0.0.1:1")
+        qa.sweep(file, file.parent / "out", scheduler=address)
     assert not (file.parent / "out").exists()
 
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 from html.parser import HTMLParser
 from pathlib import Path
 from unittest import mock
@@ -11,6 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sweeping import write_notebook
 
 import qalab as qa
@@ -166,6 +169,32 @@ def test_a_list_of_points_is_one_dimension():
     assert data["y"].dims == ("case",)
     assert data["y"].values.tolist() == [3, 10]
     assert data["y"]["h"].values.tolist() == ["[1, 2]", "[5]"]
+
+
+AXES = [[1], [0.5, 2, -1, 40], [True, False], ["", "x"], [None, [1], "1", 1]]
+VALUES = [
+    "seed % 7 / 3",
+    "np.inf",
+    "None if seed % 2 else 1",
+    "np.full(3, np.nan)",
+    "np.ones((seed % 3, 2), bool)",
+    "np.ones((2, 1, seed % 4 + 1), np.float32)",
+    "xr.DataArray([1, 2], {'a': ['p', 'q' * (1 + seed % 2)]})",
+    "xr.DataArray([1, 2], {'k/l m': [seed % 3, 5]} if seed % 2 else None, 'k/l m')",
+    "xr.DataArray([1, 2], {'case': [3, 3], 'y': ('case', [0, seed])}, 'case')",
+    "xr.DataArray([1, 2], {'k': ['p', 'q'] if seed % 2 else [1, 2]})",
+]
+
+
+@settings(max_examples=12)
+@given(st.lists(st.sampled_from(AXES), max_size=2), st.sampled_from(VALUES), st.sampled_from(VALUES))
+def test_any_value_over_any_grid_is_found_at_its_point(axes, y, y_error):
+    shutil.rmtree("out", ignore_errors=True)
+    found = swept(f"qa.record(y={y}, y_error={y_error})", dict(zip("ab", axes)), "a = None\nb = None\nseed = 1")
+    data = found.data
+    for place, seed in zip(np.ndindex(*map(len, axes)), found.table["seed"], strict=True):
+        given = np.array(eval(y, {"np": np, "xr": xr, "seed": seed}), float)
+        np.testing.assert_array_equal(data["y"].values[(*place, *map(slice, given.shape))], given)
 
 
 def test_text_is_never_a_formula_or_markup():
