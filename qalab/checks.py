@@ -24,7 +24,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     """A finite real number with low <= value <= high."""
     if hasattr(value, "item") and np.ndim(value) == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < float(min(value, 1e300)) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
         raise refusal(name, "a finite number", value)
     if not low <= float(value) <= high:
         raise refusal(name, f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}", value)
@@ -44,6 +44,13 @@ def integer(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
         raise refusal(name, "a whole number", value)
     if not low <= int(value) <= high:
         raise refusal(name, f"at least {low}" if high == math.inf else f"between {low} and {high:,}", value)
+    return int(value)
+
+
+def within_limit(name: str, value: Any, limit: int, cure: str) -> int:
+    """A whole number from 1 to a limit on size, past which the refusal says what would work."""
+    if integer(name, value, 1) > limit:
+        raise InputError(f"{name} is {int(value):,}, and the limit is {limit:,}; {cure}")
     return int(value)
 
 

@@ -1,7 +1,9 @@
 """How a long computation reports its progress."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
@@ -22,8 +24,26 @@ def reporting(progress: Progress, label: str) -> Iterator[Report]:
         yield lambda fraction: None
     else:
         layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-        with tqdm(total=1.0, desc=label, delay=2, leave=False, bar_format=layout, miniters=0) as bar:
+        line = _NotebookLine() if "ipykernel" in sys.modules else sys.stderr
+        options: dict[str, Any] = {"delay": 2, "leave": False, "miniters": 0, "position": 0, "ascii": False}
+        with tqdm(total=1.0, desc=label, bar_format=layout, file=line, **options) as bar:
             yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)
+
+
+class _NotebookLine:
+    """One output that is rewritten and then emptied. A printed bar would stay in the saved notebook, line by line."""
+
+    def __init__(self) -> None:
+        self.handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        shown = {"text/plain": text.strip()}
+        if self.handle is None:
+            self.handle = display(shown, raw=True, display_id=True)
+        else:
+            self.handle.update(shown, raw=True)
 
 
 def portion(report: Report, start: float, stop: float) -> Report:

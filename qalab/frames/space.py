@@ -16,7 +16,7 @@ Sample = tuple[np.ndarray, np.ndarray, np.ndarray]  # a frame's coefficients, en
 
 
 class Space:
-    """A model restricted to the span of orthonormal columns `basis` (None: the whole), in sectors of the given sizes."""
+    """A model restricted to the span of the orthonormal `basis` (None: the whole), in sectors of given sizes."""
 
     def __init__(self, key: Hashable, basis: Any, sizes: Sequence[int], terms: Sequence[Any]) -> None:
         """`key` names it among its model's spaces, and `terms` are the model's operators in its coordinates."""

@@ -27,7 +27,7 @@ def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None
     """
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)")
     grid = grid_of_s(s)
-    count = 16 if levels is None else checks.integer("levels", levels, 1, limits.LEVELS)
+    count = 16 if levels is None else checks.within_limit("levels", levels, limits.LEVELS, "ask for fewer")
     with one_blas_thread():
         frames = choose_frames(model, count, _places(grid), ACCURACY)
         energies = np.array([_energies(frames, float(at))[:count] for at in grid])

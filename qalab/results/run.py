@@ -141,7 +141,7 @@ class Run:
         return pd.DataFrame([{"bits": bits, "probability": p, **self.model.answer(bits)} for bits, p in found])
 
     def interval(self, of: str = "success", confidence: float = 0.95, *, resamples: int = 1000) -> xr.DataArray:
-        """The bootstrap interval of "success" or, from the kept paths, of "populations", along the dimension `bound`."""
+        """The bootstrap interval of "success" or, from the kept paths, of "populations", along `bound`."""
         name = {"success": "samples", "populations": "paths"}[checks.choice("of", of, ("success", "populations"))]
         samples = self._kept(name, "a bootstrap needs a sampling solver and, for populations, paths=count")
         if len(samples) < max(2, self.data.attrs["count"]):

@@ -8,8 +8,8 @@ from qalab.solvers.stepper import Move
 class Leakage:
     """Follows three things along a run, and keeps the worst that any of them becomes.
 
-    - The amplitude that a turning basis sends from each level to the dropped levels. It builds up in a quench, and stays at its
-      adiabatic size otherwise.
+    - The amplitude that a turning basis sends from each level to the dropped levels. It builds up in a quench, and
+      stays at its adiabatic size otherwise.
     - The population that the bath would hold in the guard levels.
     - The population that would have gone from one kept level to another by way of the guard levels.
     """

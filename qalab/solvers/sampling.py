@@ -29,7 +29,9 @@ class Ensemble:
     def checked(cls, count: int, seed: int | None, first: int, threads: int | None) -> "Ensemble":
         """From a solver's arguments. Without a seed it draws a fresh one, which the run then reports."""
         return cls(
-            checks.integer("count", count, 1, limits.SAMPLES),
+            checks.within_limit(
+                "count", count, limits.SAMPLES, "run it in parts with first=, and join them with qa.merge"
+            ),
             secrets.randbits(31) if seed is None else checks.integer("seed", seed, 0, 2**63 - 1),
             checks.integer("first", first, 0, 2**62),
             available_threads() if threads is None else checks.integer("threads", threads, 1, 1024),

@@ -74,7 +74,7 @@ class Stepper:
         return Move(start, end, unitary, link)
 
     def sudden(self, start: Node, end: Node, gate: Gate | None = None) -> tuple[Move, np.ndarray]:
-        """A pulse or a jump of H; also the operator whose mean is the probability that it takes out of the kept levels."""
+        """A pulse or a jump of H; also the operator whose mean is what it takes out of the kept levels."""
         space, columns = self.frames.space, start.frame.kept
         if gate is not None:
             columns = space.restrict(self.frames.model.gate(gate, start.point.s) @ space.lift(columns))

@@ -1,0 +1,178 @@
+"""The quantum solvers on small models, beside QuTiP. Every timed solve gets a new model, so nothing is cached."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import qutip
+from harness import peak_megabytes, row, timed, tiny
+
+import qalab as qa
+
+TINY = tiny()
+REPEATS = 1 if TINY else 5
+BATH = qa.Ohmic(1.27e-4, 4 * qa.GHz, 2.6)
+CHAIN = "qa.ising([-0.25] + [0] * 7, {(i, i + 1): -1 for i in range(7)}, qa.schedules.dw1())"
+warnings.filterwarnings("ignore", "keeping", qa.AccuracyWarning)  # these cases truncate on purpose
+
+
+def linear_chain(fields: list[float]) -> qa.Model:
+    return qa.ising(fields, {(i, i + 1): -1 for i in range(len(fields) - 1)}, qa.schedules.linear(2, 2))
+
+
+def four() -> qa.Model:
+    return linear_chain([-1, 0.95, 0.95, -1])
+
+
+def chain() -> qa.Model:
+    return eval(CHAIN)
+
+
+def open_anneal(model: qa.Model, duration: float, bath: qa.Ohmic = BATH, **options: object) -> qa.Run:
+    return qa.master_equation(model, qa.forward(duration), bath, progress=False, **options)
+
+
+def for_qutip(model: qa.Model, duration: float) -> tuple[qutip.QobjEvo, qutip.Qobj]:
+    """H(t) with compiled coefficients, which are exact for a linear schedule, and the start."""
+    first, last = (qutip.Qobj(model.hamiltonian(s)) for s in (0, 1))
+    hamiltonian = qutip.QobjEvo([[first, np.array([1.0, 0])], [last, np.array([0, 1.0])]], tlist=[0, duration], order=1)
+    return hamiltonian, qutip.Qobj(np.full(model.dimension, model.dimension**-0.5))
+
+
+def at_equal_accuracy(peer: Callable[[dict], np.ndarray], exact: np.ndarray, loosest: int) -> tuple[float, float]:
+    """The time and error of the peer at its loosest tolerance that is right to 1e-4, which is ours by default."""
+    for digits in range(loosest, 13):
+        options = {"rtol": 10.0**-digits, "atol": 10.0 ** -(digits + 2), "nsteps": 10**9}
+        seconds, probabilities = timed(lambda: peer(options))  # noqa: B023
+        if (error := abs(probabilities - exact).max()) <= 1e-4:
+            break
+    return seconds, error
+
+
+def beside(
+    work: str, ours: Callable[..., qa.Run], peer: Callable[[dict], np.ndarray], loosest: int, target: int
+) -> None:
+    exact = ours(tol=1e-7).probabilities.values
+    seconds, run = timed(ours, REPEATS)
+    error = abs(run.probabilities.values - exact).max()
+    peer_seconds, peer_error = at_equal_accuracy(peer, exact, loosest)
+    measured = f"{seconds:.3g} s (error {error:.0e}) against {peer_seconds:.3g} s ({peer_error:.0e})"
+    ratio = peer_seconds / seconds
+    row(work, f"{measured}: {ratio:.3g} times", f"{target} times", ratio >= target and error <= 1e-4)
+
+
+def against_brmesolve() -> None:
+    duration = 2 if TINY else 500
+    hamiltonian, start = for_qutip(four(), duration)
+    environment = qutip.OhmicEnvironment(T=BATH.temperature, alpha=np.pi * BATH.eta, wc=BATH.cutoff, s=1)
+    assert np.allclose(environment.power_spectrum(np.array([-1.0, 2.0])), BATH.rate([-1, 2]))
+    # A table is looked up in compiled code, which is several times faster than any Python spectrum.
+    frequencies = np.linspace(-40, 40, 8001)
+    spectrum = qutip.coefficient(BATH.rate(frequencies), tlist=frequencies)
+    couplings = [(qutip.Qobj(z), spectrum) for z in four().couplings("independent")]
+
+    def peer(options: dict) -> np.ndarray:
+        result = qutip.brmesolve(hamiltonian, start, [0, duration], couplings, sec_cutoff=1e-6, options=options)
+        return result.final_state.diag().real
+
+    work = "4-qubit master equation, 500 ns, against QuTiP's `brmesolve`"
+    beside(work, lambda **options: open_anneal(four(), duration, **options), peer, 4, 500)
+
+
+def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, target: int) -> None:
+    hamiltonian, start = for_qutip(build(), duration)
+
+    def ours(**options: float) -> qa.Run:
+        return qa.schrodinger(build(), qa.forward(duration), times=[duration], progress=False, **options)
+
+    def peer(options: dict) -> np.ndarray:
+        return abs(qutip.sesolve(hamiltonian, start, [0, duration], options=options).final_state.full().ravel()) ** 2
+
+    beside(f"{work}, against QuTiP's `sesolve`", ours, peer, 5, target)
+
+
+def duration_and_reuse() -> None:
+    short, long = (timed(lambda: open_anneal(four(), duration), REPEATS)[0] for duration in (500, 50 * qa.us))  # noqa: B023
+    row("the same master equation at 50 us", f"{long:.3g} s: {long / short:.2g} times", "at most 3", long <= 3 * short)
+    solved = [four() for _ in range(REPEATS)]
+    for model in solved:
+        open_anneal(model, 500)
+    again = timed(lambda: open_anneal(solved.pop(), 500, qa.Ohmic(1.27e-4, 4 * qa.GHz, 1.57)), REPEATS)[0]
+    work = "the same model again at another temperature, frames kept"
+    row(work, f"{again:.3g} s: {short / again:.2g} times as fast", "2 times", short >= 2 * again)
+
+
+def chain_of_eight() -> None:
+    levels = 4 if TINY else 40
+    seconds, run = timed(lambda: open_anneal(chain(), 10 * qa.us, levels=levels), 1 if TINY else 3)
+    work, measured = "8-qubit chain, 10 us, 40 levels", f"{seconds:.3g} s (success {run.success:.5f})"
+    # The plain NumPy sketch of this method is not ours to ship. Name its folder to time it in the same run.
+    if not (folder := os.environ.get("QALAB_SKETCH")):
+        return row(work, measured)
+    sys.path.insert(0, folder)
+    import eigenframe
+
+    model = {
+        "kind": "ising",
+        "h": [-0.25] + [0] * 7,
+        "J": [[i, i + 1, -1] for i in range(7)],
+        "schedule": {"name": "dw1"},
+    }
+    bath = {"eta": BATH.eta, "cutoff": BATH.cutoff, "temperature": BATH.temperature, "coupling": "independent"}
+    case = {"model": model, "protocol": [[0, 0], [10 * qa.us, 1]], "bath": bath}
+    peer, (rho, _) = timed(lambda: eigenframe.solve(case, levels=levels))
+    measured += f" against {peer:.3g} s ({rho[0, 0].real:.5f}): {peer / seconds:.3g} times"
+    row(work + ", against the NumPy sketch", measured, "10 times", peer >= 10 * seconds)
+
+
+def many_trajectories() -> None:
+    count, levels = (100, 4) if TINY else (10_000, 18)
+
+    def sample(model: qa.Model, count: int, **options: object) -> qa.Run:
+        return qa.trajectories(
+            model, qa.forward(1e4), BATH, count=count, levels=levels, seed=1, progress=False, **options
+        )
+
+    def megabytes(count: int, keep_jumps: bool) -> float:
+        call = f"{CHAIN}, qa.forward(1e4), qa.Ohmic(1.27e-4, 4 * qa.GHz, 2.6), count={count}, levels={levels}"
+        return peak_megabytes(f"import qalab as qa; qa.trajectories({call}, keep_jumps={keep_jumps})")
+
+    sample(model := chain(), 2)
+    seconds, memory = timed(lambda: sample(chain(), count))[0], megabytes(count, True)
+    work = "10^4 trajectories of the chain, 18 levels, every jump kept"
+    row(work, f"{seconds:.3g} s, {memory:.0f} MB", "10 s, 1 GB", seconds <= 10 and memory <= 1000)
+    one, two = (timed(lambda: sample(model, 4 * count, threads=n, keep_jumps=False), 2)[0] for n in (1, 2))  # noqa: B023
+    row("trajectories on two threads, frames kept", f"{one / two:.2f} times one", "1.7 times", one >= 1.7 * two)
+    few, many = (timed(lambda: sample(model, n, keep_jumps=False))[0] for n in (count, 10 * count))  # noqa: B023
+    memory = [megabytes(n, False) for n in (count, 10 * count)[: 1 if TINY else 2]]
+    measured = f"{many / few:.2g} times the time; {memory[0]:.0f} MB, then {memory[-1]:.0f} MB"
+    row("ten times the trajectories, no jumps kept", measured, "at most 10", many <= 10 * few)
+
+
+def start_up() -> None:
+    program = (
+        "import qalab as qa; qa.master_equation(qa.ising([1], {}, qa.schedules.dw1()), qa.forward(100), qa.Ohmic())"
+    )
+
+    def python(**environment: str) -> None:
+        subprocess.run([sys.executable, "-c", program], env=os.environ | environment, check=True, capture_output=True)
+
+    seconds = timed(python, 1 if TINY else 3)[0]
+    row("import and a small solve, kernels cached", f"{seconds:.2g} s", "3 s", seconds < 3)
+    if not TINY:
+        with tempfile.TemporaryDirectory() as empty:
+            row("the same on first use, compiling", f"{timed(lambda: python(NUMBA_CACHE_DIR=empty))[0]:.2g} s")
+
+
+against_brmesolve()
+duration_and_reuse()
+chain_of_eight()
+against_sesolve("closed 4-qubit anneal, 10 us", four, 20 if TINY else 10 * qa.us, 20)
+fields = np.cos(np.arange(7 if TINY else 14)).tolist()
+against_sesolve("closed 14-qubit anneal, 10 ns", lambda: linear_chain(fields), 10, 2)
+many_trajectories()
+start_up()

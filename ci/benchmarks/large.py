@@ -1,0 +1,29 @@
+"""Models too large for dense matrices, beside one call of SciPy's sparse eigensolver."""
+
+from harness import peak_megabytes, row, timed, tiny
+from scipy.sparse.linalg import eigsh
+
+TINY = tiny()
+SET_UP = f"""
+import qalab as qa
+protocol, bath = qa.forward(10 * qa.us), qa.Ohmic(1.27e-4, 4 * qa.GHz, 12 * qa.mK)
+inside = {{(c + i, c + {2 if TINY else 4} + j): -1 for c in (0, 2 * {2 if TINY else 4}) for i in range({2 if TINY else 4}) for j in range({2 if TINY else 4})}}
+across = {{({2 if TINY else 4} + i, 3 * {2 if TINY else 4} + i): -1 for i in range({2 if TINY else 4})}}
+probe = qa.ising([-0.44] * 2 * {2 if TINY else 4} + [1] * 2 * {2 if TINY else 4}, inside | across, qa.schedules.dw2000q())
+chain = qa.ising([-0.25] + [0] * ({9 if TINY else 20} - 1), {{(i, i + 1): -1 for i in range({9 if TINY else 20} - 1)}}, qa.schedules.dw1())
+"""
+
+exec(SET_UP, names := {})
+hamiltonian = names["probe"].hamiltonian(0.33)
+peer = timed(lambda: eigsh(hamiltonian, 18, which="SA"), 3)[0]
+call = f"qa.trajectories(probe, protocol, bath, levels=18, count={50 if TINY else 5000}, seed=1)"
+seconds, memory = timed(lambda: peak_megabytes(SET_UP + call))
+row(
+    "16-qubit probe, 10 us, 18 levels, 5000 trajectories, from a fresh Python, against one `eigsh`",
+    f"{seconds:.3g} s against {peer:.3g} s: {seconds / peer:.3g} times; {memory:.0f} MB",
+    "at most 20 times, 2 GB",
+    seconds <= 20 * peer and memory <= 2000,
+)
+seconds, memory = timed(lambda: peak_megabytes(SET_UP + "qa.master_equation(chain, protocol, bath, levels=10)"))
+measured = f"{seconds:.3g} s, {memory:.0f} MB"
+row("20-qubit chain, master equation, 10 levels", measured, "15 minutes, 8 GB", seconds <= 900 and memory <= 8000)

@@ -1,0 +1,2 @@
+notebook: 1_trajectories
+parameters: {size: thesis}
