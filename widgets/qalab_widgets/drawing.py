@@ -36,6 +36,16 @@ def _element(layer: Layer) -> Any:
     return kind(layer.columns, across, up, datatype=["dictionary"])
 
 
+def _columns(layer: Layer) -> dict[str, np.ndarray]:
+    """The data source that HoloViews makes for the element. Making the element takes longer than most anneals."""
+    given = layer.columns
+    if layer.kind == "band":
+        return {"x": np.r_[given["x"], given["x"][::-1]], "y": np.r_[given["y1"], given["y0"][::-1]]}
+    sides = zip(("left", "bottom", "right", "top"), _BOX) if layer.kind in ("bars", "cells") else ()
+    colours = ("color", "line_color") if layer.kind == "cells" else ()
+    return given | {side: given[name] for side, name in sides} | {name: given["z"] for name in colours}
+
+
 def _style(layer: Layer, layout: Layout) -> dict[str, Any]:
     if layer.kind == "cells":
         scale = {"cmap": "viridis", "clim": layout.limits["z"], "logz": layout.plot.z.log}
@@ -70,8 +80,8 @@ class Figure:
     def __init__(self, plot: Plot) -> None:
         layout = Layout.of(plot)
         drawn = hv.renderer("bokeh").get_plot(overlay(layout))
-        self.shape, self.bokeh, self._parts = _shape(layout), drawn.state, list(drawn.subplots.values())
-        self._marks = [part.handles["glyph_renderer"] for part in self._parts]
+        self.shape, self.bokeh = _shape(layout), drawn.state
+        self._marks = [part.handles["glyph_renderer"] for part in drawn.subplots.values()]
         self._dress(layout)
         self._fill(layout)
 
@@ -115,18 +125,15 @@ class Figure:
 
     def _fill(self, layout: Layout) -> None:
         figure, labels = self.bokeh, layout.labels
-        for part, mark, layer in zip(self._parts, self._marks, layout.layers):
-            element = _element(layer)
-            columns = part.get_data(element, {}, {})[0] | ({} if layer.kind == "band" else layer.columns)
+        for mark, layer in zip(self._marks, layout.layers):
             if layer.kind == "cells":
-                columns |= {"color": layer.columns["z"], "line_color": layer.columns["z"]}
                 for colours in (mark.glyph.fill_color, mark.glyph.line_color):
                     colours.transform.update(low=layout.limits["z"][0], high=layout.limits["z"][1])
                 figure.select_one(ColorBar).update(title=labels["z"], title_text_font_style="normal")
             else:
                 strokes = {"line_color": layer.color} if layer.kind != "bars" else {}
                 mark.glyph.update(**strokes, **{"fill_color": layer.color} if layer.kind in _FILLED else {})
-            mark.data_source.data, mark.name = columns, layer.label or layout.plot.title
+            mark.data_source.data, mark.name = _columns(layer), layer.label or layout.plot.title
         for entry, label in zip(self._entries, layout.legend):
             entry.label = {"value": label + "   "}  # Bokeh has one spacing for rows and columns
         for span, (low, high) in ((figure.x_range, layout.limits["x"]), (figure.y_range, layout.limits["y"])):
