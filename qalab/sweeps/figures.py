@@ -28,12 +28,15 @@ def figures(data: xr.Dataset, dims: list[str], names: list[str]) -> Iterator[tup
         elif value.size > 1 and value.notnull().any():
             error = data.get(f"{name}_error")
             usable = error is not None and error.dims == value.dims and error.dtype.kind == "f"
-            along = max(
-                dims, key=lambda dim: (value[dim].dtype.kind in "iuf" and value.sizes[dim] > 1, value.sizes[dim])
-            )
+            along = max(dims, key=lambda dim: _fitness(value[dim]))
             yield _lines(value, error if usable else None, along)
             if sum(size > 1 for size in value.shape) == 2 and sorted(value.shape)[-2] > 3:
                 yield _heat_map(value.squeeze().transpose(..., along))
+
+
+def _fitness(axis: xr.DataArray) -> tuple[Any, ...]:
+    """How well a swept parameter serves as the x of a plot."""
+    return axis.size > 1, axis.name != "seed", axis.dtype.kind in "iuf", axis.size
 
 
 def _lines(value: xr.DataArray, error: xr.DataArray | None, along: str) -> tuple[Any, str]:

@@ -11,10 +11,12 @@ import qalab as qa
 
 MODEL, PROTOCOL = qa.ising([0.3, -1], {(0, 1): 0.5}, qa.schedules.linear(6, 6)), qa.forward(10)
 BATH, COUNT = qa.Ohmic(eta=3e-2), 40
+QUBIT, HOT = qa.ising([1], {}, qa.schedules.linear(6, 6)), qa.Ohmic(eta=1e-2, temperature=9)
 WATCHED = {"times": [0, 5, 10], "observables": {"z": "ZI"}}
 SOLVERS = {
     "trajectories": lambda **share: qa.trajectories(MODEL, PROTOCOL, BATH, paths=share["count"], **WATCHED, **share),
     "telegraph": lambda **share: qa.telegraph(MODEL, PROTOCOL, qa.Fluctuators([0.5], [0.3]), **WATCHED, **share),
+    "feedback": lambda **share: qa.trajectories(QUBIT, PROTOCOL, HOT, feedback=qa.Feedback(delay=1), **share),
     "svmc": lambda **share: qa.svmc(MODEL, PROTOCOL, keep_angles=True, **share),
 }
 

@@ -223,6 +223,13 @@ def test_every_chapter_has_a_set_at_the_size_of_the_thesis(chapter):
     assert (plan.notebook.path, plan.fixed["size"]) == (chapter, "thesis")
 
 
+@pytest.mark.parametrize("notebook", sorted(shipped.folder("notebooks").glob("*.ipynb")), ids=lambda file: file.stem)
+def test_every_parameter_of_a_shipped_notebook_can_be_given(notebook):
+    defaults = {name: each.default for name, each in read_plan({"notebook": notebook}).notebook.parameters.items()}
+    assert "seed" in defaults
+    assert read_plan({"notebook": notebook, "parameters": defaults}).points[0].parameters.keys() == defaults.keys()
+
+
 def test_the_github_workflow_checks_a_shipped_sweep_and_keeps_the_folder_that_it_fills():
     workflow = yaml.safe_load((Path(__file__).parents[2] / "ci/github-sweep.yml").read_text())
     steps = workflow["jobs"]["sweep"]["steps"]
