@@ -10,11 +10,7 @@ from pathlib import Path
 from qalab import shipped
 
 WORKING_FOLDER = "qalab-work"
-_LAB_DEFAULTS = (
-    "--LabApp.default_url=/lab/tree/notebooks/workbench.ipynb",
-    "--LabApp.news_url=None",
-    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-)
+_OPEN_WORKBENCH = "--LabApp.default_url=/lab/tree/notebooks/workbench.ipynb"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,8 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         from jupyterlab.labapp import LabApp
 
         os.chdir(root)
-        given = {option.partition("=")[0] for option in rest}
-        LabApp.launch_instance([*(each for each in _LAB_DEFAULTS if each.partition("=")[0] not in given), *rest])
+        own_start = any("default_url" in option for option in rest)
+        LabApp.launch_instance(rest if own_start else [_OPEN_WORKBENCH, *rest])
     return 0
 
 

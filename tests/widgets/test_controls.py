@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import qalab as qa
 import qalab_widgets as qw
-from qalab_widgets.anneal_controls import PROBLEMS, SCHEDULES
+from qalab_widgets.model_controls import PROBLEMS, SCHEDULES
 from qalab_widgets.source import Script
 
 
@@ -87,6 +87,13 @@ def test_only_an_upload_is_held_to_the_size_limit(tmp_path):
     assert len(qw.ProblemControl(problem_file=tmp_path / "big.txt").value.h) == 11
     with pytest.raises(qa.InputError, match="big.txt has 11 qubits"):
         _ = qw.ProblemControl(problem_file=qa.Upload("big.txt", content)).value
+
+
+def test_a_file_that_does_not_say_can_be_read_as_a_qubo(tmp_path):
+    (tmp_path / "mine.txt").write_text("0 0 -2\n1 1 1\n0 1 1\n")
+    control = qw.ProblemControl(problem_file=tmp_path / "mine.txt", problem_domain="binary")
+    for problem in (control.value, from_its_python(control)):
+        assert [problem.energy(bits) for bits in ("00", "01", "10", "11")] == [0, -2, 1, 0]
 
 
 def test_a_graph_shows_labels_as_text():

@@ -60,7 +60,9 @@ def test_an_updated_figure_equals_a_fresh_one(kind):
     updated, fresh = Figure(kind(GRID, title="before", hlines={"a": 2}, **errors)), Figure(after)
     assert updated.update(after)
     assert drawn(updated) == drawn(fresh)
-    for ours, theirs in zip(updated.bokeh.renderers, hv.render(after.holoviews(), backend="bokeh").renderers, strict=True):
+    for ours, theirs in zip(
+        updated.bokeh.renderers, hv.render(after.holoviews(), backend="bokeh").renderers, strict=True
+    ):
         for name, column in theirs.data_source.data.items():
             np.testing.assert_allclose(ours.data_source.data[name], column, err_msg=name)
     for part in (lambda f: f.title.text, lambda f: f.y_range.end, lambda f: f.legend[0].items[-1].label):

@@ -3,15 +3,13 @@
 from qalab_widgets.anneal import explore
 from qalab_widgets.anneal_controls import (
     BathControl,
-    ModelControl,
-    ProblemControl,
     ProtocolControl,
-    ScheduleControl,
     SolverControl,
 )
 from qalab_widgets.controls import Group
 from qalab_widgets.explorer import Explorer
 from qalab_widgets.inputs import Bits, Choice, File, IntSlider, LogSlider, Slider, Toggle
+from qalab_widgets.model_controls import ModelControl, ProblemControl, ScheduleControl
 from qalab_widgets.plots import bars, heatmap, histogram, lines, markers, steps
 from qalab_widgets.runs import answers, likeliest, plot, populations, spectrum
 from qalab_widgets.sampling import Solver, sharpen

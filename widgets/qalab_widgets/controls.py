@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as ipw
 from IPython.display import HTML, display
 
-from qalab import InputError
+from qalab import InputError, checks
 from qalab_widgets.axes import label_of
 from qalab_widgets.page import STYLE
 from qalab_widgets.source import Script
@@ -219,3 +219,21 @@ class Group(Control):
         rows = [each.widget for each in self.members.values() if not isinstance(each, Fixed)]
         self._picture = ipw.HTML().add_class("qa-sketch")
         return ipw.VBox([*heading, *rows, self._picture]).add_class("qa-group")
+
+
+Offer = tuple[Any, Callable[[Any], Control]]
+
+
+def members(given: Mapping[str, Any], **offers: Offer) -> dict[str, Any]:
+    """A group's members, from the parameters given and {name: (default, what makes a control from a value)}.
+
+    Those given get a control and the rest keep their defaults; with none given, all get one. A control passed in
+    place of a value replaces the usual one.
+    """
+    for name in given:
+        checks.choice("a parameter of this control", name, offers)
+    given = given or {name: default for name, (default, _) in offers.items()}
+    return {
+        name: default if name not in given else given[name] if isinstance(given[name], Control) else make(given[name])
+        for name, (default, make) in offers.items()
+    }

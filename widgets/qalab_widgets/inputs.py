@@ -216,7 +216,7 @@ class File(Input):
 
     @property
     def parameter(self) -> str:
-        return _file_name(self.state)
+        return file_name(self.state)
 
     def make(self, state: Any) -> Any:
         if not isinstance(state, str) and len(state.content) > UPLOAD_MEGABYTES * 2**20:
@@ -224,7 +224,7 @@ class File(Input):
         return None if state == "" else self.reader(state)
 
     def python(self, state: Any, script: Script) -> str:
-        return "None" if state == "" else f"{script.expression(self.reader, 'reader')}({_file_name(state)!r})"
+        return "None" if state == "" else f"{script.expression(self.reader, 'reader')}({file_name(state)!r})"
 
     def _widget(self) -> ipw.Widget:
         self._picker = ipw.FileUpload(description="Upload")
@@ -247,5 +247,6 @@ class File(Input):
         self._remove.layout.display = None if name else "none"
 
 
-def _file_name(state: Any) -> str:
+def file_name(state: Any) -> str:
+    """The path that the notebook gave, or the name of an upload."""
     return state if isinstance(state, str) else state.name
