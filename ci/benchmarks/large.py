@@ -6,11 +6,12 @@ from scipy.sparse.linalg import eigsh
 TINY = tiny()
 SET_UP = f"""
 import qalab as qa
+side, length = {(2, 9) if TINY else (4, 20)}
 protocol, bath = qa.forward(10 * qa.us), qa.Ohmic(1.27e-4, 4 * qa.GHz, 12 * qa.mK)
-inside = {{(c + i, c + {2 if TINY else 4} + j): -1 for c in (0, 2 * {2 if TINY else 4}) for i in range({2 if TINY else 4}) for j in range({2 if TINY else 4})}}
-across = {{({2 if TINY else 4} + i, 3 * {2 if TINY else 4} + i): -1 for i in range({2 if TINY else 4})}}
-probe = qa.ising([-0.44] * 2 * {2 if TINY else 4} + [1] * 2 * {2 if TINY else 4}, inside | across, qa.schedules.dw2000q())
-chain = qa.ising([-0.25] + [0] * ({9 if TINY else 20} - 1), {{(i, i + 1): -1 for i in range({9 if TINY else 20} - 1)}}, qa.schedules.dw1())
+inside = {{(c + i, c + side + j): -1 for c in (0, 2 * side) for i in range(side) for j in range(side)}}
+across = {{(side + i, 3 * side + i): -1 for i in range(side)}}
+probe = qa.ising([-0.44] * 2 * side + [1] * 2 * side, inside | across, qa.schedules.dw2000q())
+chain = qa.ising([-0.25] + [0] * (length - 1), {{(i, i + 1): -1 for i in range(length - 1)}}, qa.schedules.dw1())
 """
 
 exec(SET_UP, names := {})
