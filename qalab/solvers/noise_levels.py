@@ -24,7 +24,7 @@ class Readout:
     def __init__(self, job: Job, hamiltonian: NoisyHamiltonian) -> None:
         self.job = job
         self.space, self.leakage = _space(job, hamiltonian)
-        levels = job.levels or (self.space.size if self.space.size <= ALL_REPORTED else ALL_REPORTED // 4)
+        levels = job.levels or (self.space.size if self.space.size <= ALL_REPORTED else ALL_REPORTED // 2)
         self.frames = Frames(job.model, self.space, levels, job.resolution)
         self.times = _default_times(job) if job.times is None else job.times
         self.stops = np.union1d(self.times, job.protocol.duration)

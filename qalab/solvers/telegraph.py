@@ -26,7 +26,7 @@ from qalab.solvers.telegraph_bath import Splitting
 from qalab.solvers.telegraph_flips import followed
 from qalab.solvers.telegraph_route import KEPT, Leg, Route
 
-MOST_WORK = 1e14  # multiplications by a matrix element: about a day
+MOST_WORK = 1e13  # multiplications by a matrix element: several hours
 BATCH_WORK = 1e8
 
 
@@ -96,13 +96,13 @@ def _affordable(route: Route, count: int) -> float:
     for_flips, for_phases = 12 * flips * elements, 2 * frequency * duration * elements * (elements > 4)
     if count * for_flips > MOST_WORK:
         raise InputError(
-            f"{count:,} realisations of {flips:.2g} flips each could never finish. qa.free_decay and qa.echo_decay are "
+            f"{count:,} realisations of {flips:.2g} flips each would take too long. qa.free_decay and qa.echo_decay are "
             "exact for Z noise at any rate, and qa.liouville for a few fluctuators; fast ones act as a bath, "
             "qa.Bath(noise.bath_rate), in qa.master_equation"
         )
     if count * for_phases > MOST_WORK:
         raise InputError(
-            f"{count:,} realisations of {frequency * duration:.2g} rad each could never finish; lower count, shorten "
+            f"{count:,} realisations of {frequency * duration:.2g} rad each would take too long; lower count, shorten "
             "the run, or use qa.master_equation with qa.Bath(noise.bath_rate) if the fluctuators are fast"
         )
     return for_flips + for_phases + 100 * elements

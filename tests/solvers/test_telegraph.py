@@ -190,8 +190,8 @@ def test_progress_can_cancel_a_long_realisation():
 @pytest.mark.parametrize(
     "noise, options, cause",
     [
-        (qa.Fluctuators(1, 1e12), {}, "flips each could never finish. qa.free_decay"),
-        (qa.Fluctuators(1e15, 1), {}, "rad each could never finish"),
+        (qa.Fluctuators(1, 1e12), {}, "flips each would take too long. qa.free_decay"),
+        (qa.Fluctuators(1e15, 1), {}, "rad each would take too long"),
         (qa.Fluctuators(1, 1, np.eye(3)), {}, r"operator must be a 4 by 4 matrix, got \(3, 3\)"),
         (qa.Fluctuators(1, 1, "ZZZ"), {}, "4 by 4"),
         (qa.Fluctuators(1, 1, lambda s: np.eye(2)), {}, "4 by 4"),
