@@ -43,7 +43,7 @@ jobs:
           restore-keys: ${{ steps.check.outputs.key }}-
       - name: Run the sweep
         # A job may last six hours. The interrupt comes before that, so that the report is still written and kept.
-        run: timeout --signal=INT 330m qalab sweep "$SWEEP_FILE" --out sweep-results
+        run: timeout --foreground --signal=INT 330m qalab sweep "$SWEEP_FILE" --out sweep-results
       - name: Cache the finished points
         if: always() && steps.check.outcome == 'success'
         uses: actions/cache/save@v4
