@@ -1,9 +1,8 @@
 """Feedback by brute force in the bit-string basis, sharing no code with the solvers."""
 
 import numpy as np
-from scipy.integrate import solve_ivp
-
 from oracle import X, Z, single
+from scipy.integrate import solve_ivp
 
 
 def levels(hamiltonian):
@@ -67,7 +66,7 @@ def replay(run, hamiltonian, couplings, rate, action, shift=lambda w: 0 * w):
         return vectors @ (elements * kept) @ vectors.conj().T
 
     def drift(psi, begin, end):
-        times = np.linspace(begin, end, 2 + int(50 * (end - begin) * (np.ptp(protocol.points[:, 1]) > 0)))
+        times = np.linspace(begin, end, 2 + int(15 * (end - begin) * (np.ptp(protocol.points[:, 1]) > 0)))
         for t in (times[1:] + times[:-1]) / 2:
             energies, vectors = eigen(t)
             bohr = energies - energies[:, None]

@@ -25,8 +25,8 @@ def corrections(model: Model, bath: Environment, feedback: Feedback) -> np.ndarr
     if feedback.in_eigenbasis or kraus.shape[1] == model.dimension:
         return kraus[None]
     if kraus.shape[1] != 2 or qubits is None or bath.coupling != "independent" or bath.correlation is not None:
-        whole = f"{model.dimension} by {model.dimension}"
-        expected = f"{whole} or in the energy basis, or 2 by 2 if each qubit has a bath of its own"
+        expected = f"in the energy basis or {model.dimension} by {model.dimension}"
+        expected += ", or 2 by 2 if each qubit has a bath of its own" * ((qubits or 0) > 1)
         shown = feedback.action if isinstance(feedback.action, str) else kraus.shape[1:]
         raise checks.refusal("the feedback's action", expected, shown)
     around = [(np.eye(2**qubit), np.eye(2 ** (qubits - qubit - 1))) for qubit in range(qubits)]

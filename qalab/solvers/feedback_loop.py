@@ -48,6 +48,7 @@ def close_loop(pilot: Walk, course: Course, feedback: Feedback) -> Loop:
     assert job.bath is not None
     moves = pilot.moves if job.needs_true_time else []
     limits.require_room("the bases of every step", 200 * len(moves) * levels**2, "raise tol=")
+    kraus = corrections(job.model, job.bath, feedback) if feedback.efficiency > 0 else feedback.kraus[None]
     undo = course.jumps[:0]
     if feedback.in_eigenbasis:
         undo = np.array([isometries(jumps, cluster) for jumps, cluster in zip(course.jumps, course.cluster)])
@@ -57,7 +58,7 @@ def close_loop(pilot: Walk, course: Course, feedback: Feedback) -> Loop:
         feedback.pending == "queue",
         feedback.late == "flush",
         feedback.in_eigenbasis,
-        np.array(corrections(job.model, job.bath, feedback), complex, order="C"),
+        np.array(kraus, complex, order="C"),
         undo,
         course.cluster,
         _halves(pilot, course, moves),

@@ -1,14 +1,14 @@
 from dataclasses import replace
 
+import feedback_oracle
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from oracle import X, Y, Z, ising_hamiltonian, ohmic, single
 from scipy.stats import unitary_group
 
-import feedback_oracle
 import qalab as qa
-from oracle import X, Y, Z, ising_hamiltonian, ohmic, single
 
 SCHEDULE = qa.schedules.linear(3.14, 4.02)
 QUBIT, ANNEAL = qa.ising([-1], {}, SCHEDULE), qa.forward(100 * qa.us)

@@ -1,0 +1,3 @@
+notebook: 3_feedback
+parameters:
+  size: thesis
