@@ -42,8 +42,8 @@ def _columns(layer: Layer) -> dict[str, np.ndarray]:
     if layer.kind == "band":
         return {"x": np.r_[given["x"], given["x"][::-1]], "y": np.r_[given["y1"], given["y0"][::-1]]}
     sides = zip(("left", "bottom", "right", "top"), _BOX) if layer.kind in ("bars", "cells") else ()
-    colours = ("color", "line_color") if layer.kind == "cells" else ()
-    return given | {side: given[name] for side, name in sides} | dict.fromkeys(colours, given["z"])
+    colours = {"color": given["z"], "line_color": given["z"]} if layer.kind == "cells" else {}
+    return given | {side: given[name] for side, name in sides} | colours
 
 
 def _style(layer: Layer, layout: Layout) -> dict[str, Any]:
