@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-import qalab_widgets as qw
-from qalab_widgets.noise import FluctuatorControl
 
 import qalab as qa
+import qalab_widgets as qw
+from qalab_widgets.noise import FluctuatorControl
 
 
 def test_the_control_converts_its_units():
