@@ -96,8 +96,8 @@ def _affordable(route: Route, count: int) -> float:
     for_flips, for_phases = 12 * flips * elements, 2 * frequency * duration * elements * (elements > 4)
     if count * for_flips > MOST_WORK:
         raise InputError(
-            f"{count:,} realisations of {flips:.2g} flips each would take too long. qa.free_decay and qa.echo_decay are "
-            "exact for Z noise at any rate, and qa.liouville for a few fluctuators; fast ones act as a bath, "
+            f"{count:,} realisations of {flips:.2g} flips each would take too long. qa.free_decay and qa.echo_decay "
+            "are exact for Z noise at any rate, and qa.liouville for a few fluctuators; fast ones act as a bath, "
             "qa.Bath(noise.bath_rate), in qa.master_equation"
         )
     if count * for_phases > MOST_WORK:
