@@ -155,6 +155,12 @@ def test_one_qubit_is_redrawn_with_the_exact_answer(visit):
     assert student.explorer.locator(".bk-Figure").count() == 1
     assert student.explorer.locator(".qa-plot").screenshot() != picture
 
+    frame = student.explorer.locator(".bk-CartesianFrame").bounding_box()
+    student.page.mouse.move(frame["x"] + frame["width"] / 2, frame["y"] + frame["height"] * 0.03 / 1.06 + 1, steps=3)
+    expect(student.page.locator(".bk-Tooltip").first).to_contain_text(
+        re.compile(r"level 0.*0\.(49|5).*Population", re.S)
+    )
+
 
 def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     student = visit(WORKBENCH)
@@ -276,7 +282,9 @@ def test_a_hosted_app_needs_its_token_runs_no_code_and_is_culled(chrome, tmp_pat
     with server("apps", "--token=lecture", *culling, only=[TOUR]) as hosted:
         assert "Start here" not in status(hosted.url)[1]
         hosted.wait_for("Every app is preheated")
-        student = Visit(chrome, f"{hosted.url}/?token=lecture")
+        student = Visit(chrome, hosted.url)
+        student.page.get_by_label("Token").fill("lecture")
+        student.page.get_by_role("button").click()
         student.page.locator("a.card").click()
         assert student.settle().readout() == {"Success": "0.6516"}
         assert "Using pre-heated kernel" in hosted.log.read_text()

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bokeh.util.paths import static_path
+from jinja2 import ChoiceLoader
 from traitlets.config import Config
 from voila.app import Voila
 from voila.tornado.handler import TornadoVoilaHandler
@@ -29,6 +30,7 @@ _DEFAULTS = {
         "allow_theme_override": "NO",
         "extension_denylist": ["@pyviz/jupyterlab_pyviz"],
     },
+    "PasswordIdentityProvider": {"allow_password_change": False},
     "TagRemovePreprocessor": {"enabled": True, "remove_cell_tags": {"study"}},
     "MappingKernelManager": {"cull_idle_timeout": 1800, "cull_interval": 120, "cull_connected": True},
 }
@@ -80,6 +82,8 @@ class Gallery(Voila):
         self.static_paths.append(str(static_path() / "js"))
         settings = super().init_settings()
         settings["voila_jinja2_env"].globals["cards"] = lambda path: cards(Path(self.root_dir, path.strip("/")))
+        server_pages = settings["jinja2_env"]  # our login page replaces Jupyter's
+        server_pages.loader = ChoiceLoader([settings["voila_jinja2_env"].loader, server_pages.loader])
         settings["allow_remote_access"] = bool(self.identity_provider.token)  # else refuse any other Host header
         if self.voila_configuration.preheat_kernel:
             self._freshen_on_handing_out()

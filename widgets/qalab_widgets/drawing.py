@@ -107,7 +107,7 @@ class Figure:
         zoom = BoxZoomTool()
         tools = [zoom, ResetTool(), SaveTool(), self._hover]
         figure.toolbar.update(tools=tools, logo=None, autohide=True, active_drag=zoom, active_scroll=None)
-        figure.update(toolbar_location="above", toolbar_inner=True)
+        figure.update(toolbar_location="above")
         self._entries = [LegendItem(renderers=[self._marks[i] for i in at]) for at in layout.legend.values()]
         if self._entries:
             columns = max(1, min(len(self._entries), _USUAL_WIDTH // _entry_width(layout)))

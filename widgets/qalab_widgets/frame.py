@@ -94,7 +94,9 @@ class Frame:
         self.readout.value = view.readout_html(before)
         self._settings = self.explorer.parameters
         was = self.pinned[1] if self.pinned else {}
-        changed = ", ".join(f"{name} = {text(value)}" for name, value in was.items() if value != self._settings[name])
+        changed = ", ".join(
+            f"{name} = {text(value) or 'none'}" for name, value in was.items() if value != self._settings[name]
+        )
         self.pin_note.value = (
             f'<span class="qa-note">Pinned: {escape(changed or "these settings")}</span>' if was else ""
         )

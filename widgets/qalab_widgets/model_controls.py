@@ -33,7 +33,7 @@ SHEETS = {"standard": "", "fast": "fast"}
 
 
 class ProblemControl(Group):
-    """A `qa.Problem`, from `problem_name` (one of `presets`) or `problem_file` and `problem_domain`, with its graph drawn."""
+    """A `qa.Problem` and its graph, from `problem_name` (one of `presets`) or `problem_file` and `problem_domain`."""
 
     def __init__(
         self, *, presets: Mapping[str, qa.Problem] = PROBLEMS, max_qubits: int = UPLOAD_QUBITS, **given: Any
