@@ -32,7 +32,7 @@ def app(notebook: Path, out: Path, settings: list[str], whole: bool) -> None:
         finally:
             bottom = "#rendered_cells > div" if whole else ".qa-explorer"
             box = visit.page.locator(bottom).first.bounding_box(timeout=1000) or {"y": 0, "height": 752}
-            visit.page.set_viewport_size({"width": 1366, "height": int(box["y"] + box["height"]) + 16})
+            visit.page.set_viewport_size({"width": 1366, "height": int(box["y"] + box["height"]) + 9})
             visit.page.mouse.move(0, 0)
             visit.page.wait_for_timeout(700)
             visit.page.screenshot(path=out)
