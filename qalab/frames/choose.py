@@ -45,6 +45,14 @@ def choose_frames(
     return Frames(model, model.memo["reduced"], levels, resolution)
 
 
+def ground_support(model: Model, place: Place, resolution: float = SAME_FREQUENCY) -> np.ndarray | None:
+    """A vector that marks the sectors of the ground level, so that others can be dropped. None if there is one."""
+    if len(model.sectors) == 1:
+        return None
+    frame = Frames(model, reachable_space(model, None), 1, resolution).at(place)
+    return abs(frame.vectors[:, frame.energies - frame.energies.min() <= resolution]).sum(axis=1)
+
+
 def most_chosen(model: Model) -> int:
     """The most levels that a solver keeps unasked. More would cost many minutes or gigabytes."""
     if max(model.sectors) <= LARGEST_DENSE:

@@ -41,6 +41,8 @@ class Dissipator(NamedTuple):
 def channels(model: Model, bath: Environment) -> tuple[Any, ...]:
     """The bath's coupling operators, mixed so that their noises are uncorrelated."""
     if not isinstance(bath.coupling, str):
+        if len(model.sectors) > 1:
+            raise checks.refusal("coupling", '"independent" or "collective" unless symmetric=False', bath.coupling)
         operators = tuple(checks.operator("coupling", each, model.dimension) for each in bath.coupling)
     elif (operators := model.memo.get(bath.coupling, ())) == ():
         operators = model.memo[bath.coupling] = model.couplings(bath.coupling)
@@ -64,7 +66,7 @@ class Rates:
         named = isinstance(bath.coupling, str) and bath.correlation is None
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
         space = frames.space
-        self.stacked = frames.memo.get((space, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
+        self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
         if bath.lamb_shift and frames.truncated:
             self.square = space.project(sum(operator.conj().T @ operator for operator in operators))
 

@@ -52,7 +52,8 @@ def _entry(jumps: np.ndarray, loss: np.ndarray, a: int, c: int, b: int, d: int) 
 
 @njit(cache=True, nogil=True)
 def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.ndarray, time: float) -> None:
-    count, speed = len(values), 2 * norm(loss, 0.0)
+    count = len(values)
+    speed = 2 * norm(loss, 0.0) if count > min(LARGEST_MATRIX, 8 * len(loss)) else 0.0  # a small block finds its own
     written = count <= min(LARGEST_MATRIX, 8 * len(loss) * (1 + speed * time))
     generator = np.empty((count * written, count * written), jumps.dtype)
     if written:

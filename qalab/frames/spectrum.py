@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from qalab import checks, limits
 from qalab.describe.bath import SAME_FREQUENCY, Ohmic
 from qalab.errors import InputError
-from qalab.frames.choose import choose_frames
+from qalab.frames.choose import choose_frames, ground_support
 from qalab.frames.frame import Frames, Place
 from qalab.frames.rates import channels
 from qalab.frames.space import reachable_space
@@ -46,8 +46,7 @@ def minimum_gap(
     """
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
     with one_blas_thread():
-        state = model.state(initial) if initial is not None else None
-        state = None if len(model.sectors) == 1 else _ground_state(model) if state is None else state
+        state = ground_support(model, (0.0, 1.0)) if initial is None else model.state(initial)
         couplings = () if coupling is None else channels(model, Ohmic(coupling=coupling))
         grid = np.unique(np.concatenate([np.linspace(0, 1, 65), model.landmarks]))
         above = _first_apart(model, state, couplings) if level is None else checks.integer("level", level, 1)
@@ -87,14 +86,9 @@ def _energies(frames: Frames, s: float) -> np.ndarray:
     return np.sort(frames.at((s, 1.0)).energies[: frames.levels])
 
 
-def _ground_state(model: Model) -> np.ndarray:
-    frame = Frames(model, reachable_space(model, None), 1, SAME_FREQUENCY).at((0.0, 1.0))
-    return frame.vectors[:, frame.order[0]]
-
-
 def _first_apart(model: Model, state: np.ndarray | None, couplings: tuple[Any, ...]) -> int:
     if (problem := model.problem_energies) is not None:
-        inside = problem if state is None else reachable_space(model, state, couplings).restrict(problem)
+        inside = problem if len(model.sectors) == 1 else reachable_space(model, state, couplings).restrict(problem)
         return int((inside - inside.min() <= 1e-10 * np.ptp(problem)).sum())
     energies = _energies(choose_frames(model, 16, [(1.0, 1.0)], ACCURACY, state=state, couplings=couplings), 1.0)
     return int((energies - energies[0] <= SAME_FREQUENCY).sum())

@@ -111,6 +111,12 @@ class Run:
         return self.table("jump")
 
     @property
+    def detections(self) -> pd.DataFrame:
+        """Each jump that the feedback's detector saw, with the time at which it was answered."""
+        self._kept("detection_time", "only trajectories(feedback=...) keeps them")
+        return self.table("detection")
+
+    @property
     def paths(self) -> xr.DataArray:
         """The populations of single samples, by (path, time, level)."""
         return self._kept("paths", "pass paths=, how many to keep, to a sampling solver")
@@ -175,7 +181,11 @@ class Run:
 
     def __repr__(self) -> str:
         facts = self.data.attrs
-        rows = {name: repr(self.inputs[name]) for name in ("model", "protocol", "bath") if self.inputs.get(name)}
+        rows = {
+            name: repr(self.inputs[name])
+            for name in ("model", "protocol", "bath", "noise", "feedback")
+            if self.inputs.get(name)
+        }
         rows["success"] = f"{self.success:.4f}" + (f" +- {self.success_error:.4f}" if "count" in facts else "")
         if "populations" in self.data:
             rows["levels"] = f"{self.levels} of {self.model.dimension}, leakage {self.leakage:.1g}"

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg.blas import zaxpy
 from scipy.special import jv
 
-from qalab.errors import InputError
 from qalab.frames.choose import choose_frames
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.subspace import lowest_levels
@@ -19,7 +18,7 @@ from qalab.frames.threads import available_threads, one_blas_thread
 from qalab.progress import Report, portion
 from qalab.results.assemble import assemble, best_states, measured
 from qalab.results.run import Run
-from qalab.solvers.job import Job, _matrix
+from qalab.solvers.job import Job, degenerate_start
 from qalab.solvers.mesh import Point, cut
 
 SHOWN = 16  # levels whose populations are reported
@@ -66,7 +65,7 @@ def full_state_run(job: Job, report: Report) -> Run:
                 records["energies"].append(frames.at(stop[1:]).energies[: frames.levels])
                 records["populations"].append(populations(stop))
                 if job.observables:
-                    operators = [observable_at(job, name, stop.s) for name in job.observables]
+                    operators = [job.observable(name, stop.s) for name in job.observables]
                     records["expectations"].append([np.vdot(psi, operator @ psi).real for operator in operators])
         if best is None:
             success = populations(stops[-1])[frames.at(stops[-1][1:]).cluster == 0].sum()
@@ -76,11 +75,6 @@ def full_state_run(job: Job, report: Report) -> Run:
     values = {**records, "vector": psi, "success": min(success, 1.0), **measured(model, abs(psi) ** 2)}
     facts = {"steps": len(carrier.step_ends), "step_ends": carrier.step_ends, "leakage": 0.0, "residual": residual}
     return assemble("schrodinger", job.inputs, values.pop("time"), values, **facts)
-
-
-def observable_at(job: Job, name: str, s: float) -> np.ndarray:
-    each = job.observables[name]
-    return _matrix(name, each(s), job.model) if callable(each) else each
 
 
 class Carrier:
@@ -97,7 +91,7 @@ class Carrier:
         block = np.random.default_rng(0).random((self.job.model.dimension, 4)).astype(self.terms.dtype) - 0.5
         energies, vectors = lowest_levels(hamiltonian, 1, block, 1e-4 * self.job.tol, alive)
         if energies[1] - energies[0] <= self.job.resolution:
-            raise InputError(f"the ground state at the start (s = {at.s:.6g}) is degenerate; choose one with initial=")
+            raise degenerate_start(at.s)
         return vectors[:, 0].astype(complex)
 
     def cross(self, psi: np.ndarray, start: Point, end: Point) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The checked arguments that the quantum solvers share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -61,7 +61,7 @@ class Job:
         tol = checks.number("tol", tol, 1e-10, 0.1)
         if levels is not None:
             levels = checks.integer("levels", levels, 1)
-            checks.integer("levels", min(levels, max(model.sectors)), 1, limits.LEVELS)
+            checks.within_limit("levels", min(levels, max(model.sectors)), limits.LEVELS, "leave it out, or keep fewer")
         times = None if times is None else _times(times, protocol.duration)
         state = None if initial is None else model.state(initial)
         watched = _observables(observables, model, protocol.s(0))
@@ -118,13 +118,17 @@ class Job:
         if self.state is None:
             lowest = np.argsort(frame.energies, kind="stable")
             if len(lowest) > 1 and np.diff(frame.energies[lowest[:2]])[0] <= self.resolution:
-                where = f"s = {frame.place[0]:.6g}"
-                raise InputError(f"the ground state at the start ({where}) is degenerate; choose one with initial=")
+                raise degenerate_start(frame.place[0])
             return np.eye(1, frames.levels, lowest[0], dtype=complex)[0]
         inside = frame.kept.conj().T @ frames.space.restrict(self.state)
         if inside.ndim == 2:
             inside = frame.kept.conj().T @ frames.space.restrict(inside.conj().T)
         return inside.astype(complex)
+
+    def observable(self, name: str, s: float) -> Any:
+        """An observable's matrix at s, in the model's basis."""
+        each = self.observables[name]
+        return _matrix(name, each(s), self.model) if callable(each) else each
 
     def observed(self, space: Space) -> Callable[[Frame], np.ndarray]:
         """A function that gives the observables between a frame's kept levels, by (observable, a, b)."""
@@ -132,14 +136,17 @@ class Job:
 
         def between(frame: Frame) -> np.ndarray:
             kept, matrices = frame.kept, []
-            for name, each in self.observables.items():
-                operator = (
-                    fixed[name] if name in fixed else space.project(_matrix(name, each(frame.place[0]), self.model))
-                )
+            for name in self.observables:
+                operator = fixed[name] if name in fixed else space.project(self.observable(name, frame.place[0]))
                 matrices.append(kept.conj().T @ (operator @ kept))
             return np.array(matrices, complex).reshape(-1, kept.shape[1], kept.shape[1])
 
         return between
+
+
+def degenerate_start(s: float) -> InputError:
+    """The refusal to guess which ground state the user means."""
+    return InputError(f"the ground state at the start (s = {s:.6g}) is degenerate; choose one with initial=")
 
 
 def required_bath(bath: Any) -> Environment:
@@ -150,8 +157,8 @@ def required_bath(bath: Any) -> Environment:
 
 
 def _times(times: Any, duration: float) -> np.ndarray:
-    if hasattr(times, "__len__") and np.size(times) > limits.TIMES:
-        raise InputError(f"times has {np.size(times):,} entries, and the limit is {limits.TIMES:,}; record fewer")
+    if isinstance(times, Sized) and getattr(times, "ndim", 1) and len(times):
+        checks.within_limit("the number of times", len(times), limits.TIMES, "record fewer")
     values = checks.array("times", times)
     if not values.size or (np.diff(values) <= 0).any():
         raise checks.refusal("times", "one or more times in ns that rise strictly", times)
@@ -174,5 +181,9 @@ def _observables(observables: Mapping[str, Any] | None, model: Model, s: float) 
 
 
 def _matrix(name: str, operator: Any, model: Model) -> Any:
+    if isinstance(operator, str) and len(model.sectors) > 1:
+        raise checks.refusal(
+            f"the observable {name!r}", "a matrix in the blocks' basis unless symmetric=False", operator
+        )
     operator = pauli(operator) if isinstance(operator, str) else operator
     return checks.operator(f"the observable {name!r}", operator, model.dimension)

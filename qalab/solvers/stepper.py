@@ -132,7 +132,7 @@ class Stepper:
         relaxed = self._relax(whole.start, rho, half)
         turned = self._turn(first, relaxed)
         twice = self._turn(second, turned)
-        # The weights make the error of a whole run come out below tol; tests/solvers/test_accuracy.py holds them to it.
+        # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
         error = max(1, self.taken / 50) * abs(twice - self._turn(whole, relaxed)).max()
         error += 10 * (self._skipped(first, rho) + self._skipped(second, turned))
         if self.rates is None or error > 4 * self.tol:
@@ -143,7 +143,11 @@ class Stepper:
         # Both use the same two unitaries, so this is the second-order error of splitting off the bath, alone.
         correction = (fine - self._relax(whole.end, twice, half)) / 3
         stiffness = min(1, _fastest_rate(first.end) * half / 15)  # extrapolation is of little use to a stiff step
-        error += abs(correction).max() + stiffness * abs(correction.diagonal()).sum()
+        # Where Bohr frequencies merge, as they do at s = 0, D jumps and the error is of first order.
+        abrupt = (
+            len({len(node.dissipator.starts) for node in (whole.start, first.end, whole.end) if node.dissipator}) > 1
+        )
+        error += (3 if abrupt else 1) * abs(correction).max() + stiffness * abs(correction.diagonal()).sum()
         if watched:
             error += 2 * self._lag(whole.end, unsettled, fine, half / 2)
         return halfway, fine + correction, error

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qalab.errors import InputError, doubt
-from qalab.frames.choose import choose_frames, most_chosen
+from qalab.frames.choose import choose_frames, ground_support, most_chosen
 from qalab.frames.frame import Frames
 from qalab.frames.space import LARGEST_DENSE
 from qalab.frames.threads import one_blas_thread
@@ -118,10 +118,11 @@ def try_walk(job: Job, report: Report, keep_moves: bool, most_levels: float) -> 
     ladder = [n for n in ladder if n == ladder[0] or n <= most_chosen(model)]
     preparing = 0.6 if largest > LARGEST_DENSE else 0.0
     with one_blas_thread():
+        state = ground_support(model, places[0], job.resolution) if job.state is None else job.state
         for levels in ladder:
             if levels > most_levels:
                 return None
-            options = {"state": job.state, "couplings": job.couplings, "resolution": job.resolution}
+            options = {"state": state, "couplings": job.couplings, "resolution": job.resolution}
             frames = choose_frames(model, levels, places, job.tol, report=portion(report, 0, preparing), **options)
             attempt = Walk(job, frames, pieces)
             last = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)

@@ -70,3 +70,11 @@ def solve(model=MODEL, protocol=PROTOCOL, thermal=None, **options):
 def test_refusal_names_the_cause(mistake, said):
     with pytest.raises(qa.InputError, match=said):
         mistake()
+
+
+def test_blocks_refuse_what_only_the_full_space_can_mean():
+    blocks = qa.ara("0011", symmetric=True)  # 16 states by accident, as many as four qubits have
+    with pytest.raises(qa.InputError, match="symmetric=False"):
+        solve(blocks, observables={"Z": "ZIII"})
+    with pytest.raises(qa.InputError, match="symmetric=False"):
+        solve(blocks, thermal=bath(coupling=qa.pauli("ZIII")))
