@@ -6,8 +6,7 @@ import numpy as np
 
 import qalab as qa
 from qalab import checks
-from qalab_widgets.anneal_controls import Offer, members
-from qalab_widgets.controls import Group
+from qalab_widgets.controls import Group, Offer, members
 from qalab_widgets.inputs import Choice, Slider
 from qalab_widgets.plots import lines, markers
 from qalab_widgets.source import Script

@@ -8,8 +8,7 @@ import numpy as np
 import qalab as qa
 from qalab import checks
 from qalab_widgets import sketches
-from qalab_widgets.anneal_controls import Offer, members
-from qalab_widgets.controls import Group
+from qalab_widgets.controls import Group, Offer, members
 from qalab_widgets.inputs import Choice, IntSlider, LogSlider, Slider
 from qalab_widgets.source import Script
 
