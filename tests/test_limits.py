@@ -95,10 +95,10 @@ def test_5000_spins_run_under_svmc_and_the_quantum_solvers_say_so():
 
 def test_levels_samples_and_times():
     many = np.linspace(0, 100, limits.TIMES + 1)
-    assert_refused(lambda: qa.master_equation(chain(14), FORWARD, BATH, levels=2000), "levels.*1,024.*2000")
+    assert_refused(lambda: qa.master_equation(chain(14), FORWARD, BATH, levels=2000), "levels is 2,000.*1,024.*keep fewer")
     assert_refused(lambda: qa.master_equation(chain(2), FORWARD, BATH, times=many), "100,001.*record fewer")
     assert_refused(lambda: qa.svmc(chain(2), FORWARD, times=many), "100,000")
-    assert_refused(lambda: qa.trajectories(chain(2), FORWARD, BATH, count=10**10), "count.*1,000,000,000")
+    assert_refused(lambda: qa.trajectories(chain(2), FORWARD, BATH, count=10**10), "count.*1,000,000,000.*qa.merge")
     assert_refused(lambda: qa.trajectories(chain(2), FORWARD, BATH, count=10**8, paths=10**8), "GB")
     assert_refused(lambda: qa.svmc(chain(5000), FORWARD, count=10**7), "GB.*lower count")
     assert_refused(lambda: qa.from_dwave(qa.Problem([1]), SCHEDULE).sample(qa.schrodinger, num_reads=10**9), "GB")

@@ -133,7 +133,7 @@ class Stepper:
         turned = self._turn(first, relaxed)
         twice = self._turn(second, turned)
         # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
-        error = max(1, self.taken / 50) * abs(twice - self._turn(whole, relaxed)).max()
+        error = max(2, self.taken / 50) * abs(twice - self._turn(whole, relaxed)).max()
         error += 10 * (self._skipped(first, rho) + self._skipped(second, turned))
         if self.rates is None or error > 4 * self.tol:
             return turned, twice, error
