@@ -63,7 +63,7 @@ class Rates:
 
     def __init__(self, frames: Frames, bath: Environment, operators: Sequence[Any]) -> None:
         self.frames, self.bath, self.operators = frames, bath, operators
-        named = isinstance(bath.coupling, str) and bath.correlation is None
+        self.named = named = isinstance(bath.coupling, str) and bath.correlation is None
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
         space = frames.space
         self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
@@ -90,13 +90,20 @@ class Rates:
         # Dropped levels shift the kept ones too. Those past the guards count at the last guard's frequency.
         beyond = shift[-1]
         total = _within_clusters(found.elements, shift[:kept] - beyond, frame.cluster)
-        total = total + beyond * (frame.kept.conj().T @ (self.square @ frame.kept))
+        moved = self._moved(frame)
+        square = self.frames.space.project(sum(each @ each for each in moved)) if moved else self.square
+        total = total + beyond * (frame.kept.conj().T @ (square @ frame.kept))
         total = total + np.diag(((shift - beyond) * found.strength[:, :kept])[kept:].sum(axis=0))
         return total * (frame.cluster[:, None] == frame.cluster)
 
+    def _moved(self, frame: Frame) -> tuple[Any, ...]:
+        return self.frames.model.couplings_at(frame.place[0]) if self.named else ()
+
     def _transitions(self, frame: Frame) -> Transitions:
         kept = self.frames.levels
-        elements = self.frames.between(self.stacked, frame.vectors)
+        space, moved = self.frames.space, self._moved(frame)
+        stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
+        elements = self.frames.between(stacked, frame.vectors)
         energies = frame.energies.copy()
         energies[:kept] = energies[frame.cluster]
         frequency = energies - energies[:, None]

@@ -50,8 +50,11 @@ class Circuit(Model):
         return lowest * [1, -1] @ lowest.conj().T
 
     def couplings(self, kind: str) -> tuple[sparse.csr_array, ...]:
-        """A bath acts through the persistent current in nA, taken at s = 1 if the fluxes move."""
-        return (self.current(1),)
+        """A bath acts through the persistent current in nA."""
+        return self.couplings_at(1)
+
+    def couplings_at(self, s: float) -> tuple[sparse.csr_array, ...]:
+        return (self.current(s),)
 
     def basis_label(self, index: int) -> str:
         return f"n = {index - self.charges}"

@@ -80,6 +80,10 @@ class Model:
         spins = [spin(i, self.qubits) for i in range(self.qubits)]
         return tuple(map(diagonal, spins if kind == "independent" else [np.sum(spins, axis=0)]))
 
+    def couplings_at(self, s: float) -> tuple[sparse.csr_array, ...]:
+        """Operators that take the place of `couplings` at s, if they move."""
+        return ()
+
     def state(self, initial: Any) -> np.ndarray:
         """A bit string, vector or density matrix as a checked vector or density matrix in the model's basis."""
         if isinstance(initial, str):

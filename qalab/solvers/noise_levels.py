@@ -129,7 +129,8 @@ def _leakages(job: Job, hamiltonian: NoisyHamiltonian, energies: np.ndarray, vec
         phases += strength * field**2 * duration / detuning
     if job.bath is not None:
         rates = job.bath.rate(energies - energies[:, None])
-        for strength in (abs(between(operator)) ** 2 for operator in job.couplings):
+        here = job.model.couplings_at(job.protocol.s(0)) if isinstance(job.bath.coupling, str) else ()
+        for strength in (abs(between(operator)) ** 2 for operator in here or job.couplings):
             moved += strength * duration * rates
             phases += (
                 strength * duration * abs(job.bath.shift(energies - energies[:, None])) if job.bath.lamb_shift else 0

@@ -73,6 +73,13 @@ def test_a_default_bath_relaxes_the_transmon_at_the_golden_rule_rate():
     assert sampled.success == pytest.approx(1 - survival, abs=4 * sampled.success_error)
 
 
+def test_a_default_bath_follows_the_current():
+    moving, fixed, bath = qa.transmon(phi_x=(0, 2)), qa.transmon(phi_x=1), qa.Ohmic(1e-3, lamb_shift=True)
+    options = {"initial": qa.RotatingFrame(fixed).state("+"), "times": [20], "levels": 5}
+    states = [qa.master_equation(model, qa.hold(20, 0.5), bath, **options).state for model in (moving, fixed)]
+    assert states[0] == pytest.approx(states[1], abs=1e-9)
+
+
 def test_pulses_act_on_the_lowest_two_levels():
     model = qa.transmon()
     assert qa.schrodinger(model, qa.hold(2).with_pulses(qa.pulses.hahn(2))).populations[-1, 1] == pytest.approx(1)
