@@ -24,7 +24,8 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     """A finite real number with low <= value <= high."""
     if hasattr(value, "item") and np.ndim(value) == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_real or not abs(value) < 1e300:
         raise refusal(name, "a finite number", value)
     if not low <= float(value) <= high:
         raise refusal(name, f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}", value)
@@ -114,6 +115,13 @@ def operator(name: str, value: Any, dimension: int | None = None, *, hermitian: 
     if hermitian and (skew := abs(matrix - matrix.conj().T).max()) > 1e-10 * abs(matrix).max():
         raise InputError(f"{name} must be Hermitian, but differs from its adjoint by {skew:.3g}")
     return matrix
+
+
+def is_list_of_operators(value: Any) -> bool:
+    """Tells several operators from one that is written as a list of rows."""
+    if not isinstance(value, list | tuple) or not value:
+        return getattr(value, "ndim", 2) == 3
+    return not (isinstance(value[0], list | tuple | np.ndarray) and len(value[0]) > 0 and np.isscalar(value[0][0]))
 
 
 def evaluate(name: str, function: Callable[[Any], Any], points: np.ndarray) -> np.ndarray:

@@ -95,7 +95,9 @@ def test_5000_spins_run_under_svmc_and_the_quantum_solvers_say_so():
 
 def test_levels_samples_and_times():
     many = np.linspace(0, 100, limits.TIMES + 1)
-    assert_refused(lambda: qa.master_equation(chain(14), FORWARD, BATH, levels=2000), "levels is 2,000.*1,024.*keep fewer")
+    assert_refused(
+        lambda: qa.master_equation(chain(14), FORWARD, BATH, levels=2000), "levels is 2,000.*1,024.*keep fewer"
+    )
     assert_refused(lambda: qa.master_equation(chain(2), FORWARD, BATH, times=many), "100,001.*record fewer")
     assert_refused(lambda: qa.svmc(chain(2), FORWARD, times=many), "100,000")
     assert_refused(lambda: qa.trajectories(chain(2), FORWARD, BATH, count=10**10), "count.*1,000,000,000.*qa.merge")

@@ -42,9 +42,8 @@ class Environment:
         if isinstance(coupling, str):
             checks.choice("coupling", coupling, ("independent", "collective"))
         else:
-            single = not isinstance(coupling, list | tuple) or (len(coupling) > 0 and _is_row(coupling[0]))
-            single = single and getattr(coupling, "ndim", 2) != 3
-            coupling = tuple(checks.operator("coupling", each) for each in ([coupling] if single else coupling))
+            listed = coupling if checks.is_list_of_operators(coupling) else [coupling]
+            coupling = tuple(checks.operator("coupling", each) for each in listed)
             if not coupling:
                 raise checks.refusal("coupling", '"independent", "collective" or one or more operators', self.coupling)
         correlation = self.correlation
@@ -59,10 +58,6 @@ class Environment:
     def _shown_options(self) -> str:
         coupling = self.coupling if isinstance(self.coupling, str) else f"{len(self.coupling)} coupling operators"
         return coupling + ", correlated" * (self.correlation is not None) + ", with Lamb shift" * self.lamb_shift
-
-
-def _is_row(item: Any) -> bool:
-    return isinstance(item, list | tuple | np.ndarray) and len(item) > 0 and np.isscalar(item[0])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -192,11 +192,7 @@ def _operator(value: Any) -> Any:
         return value
     if callable(value) and not hasattr(value, "shape"):  # QuTiP's matrices are callable too
         return value
-    if isinstance(value, list | tuple) and value and not _is_row(value[0]) or getattr(value, "ndim", 2) == 3:
+    if checks.is_list_of_operators(value):
         items = map(_operator, value)
         return tuple(each for item in items for each in (item if isinstance(item, tuple) else [item]))
     return checks.operator("operator", value)
-
-
-def _is_row(item: Any) -> bool:
-    return isinstance(item, list | tuple | np.ndarray) and len(item) > 0 and np.isscalar(item[0])

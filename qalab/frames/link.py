@@ -33,7 +33,7 @@ class Link(NamedTuple):
 
 def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> Link:
     """Link two frames, given <new|old> (guard levels below) and the coefficients halfway."""
-    return Link(*_join(overlap, old, new, middle, bounds), _escape(overlap, old[0], new[0]))
+    return Link._make((*_join(overlap, old, new, middle, bounds), _escape(overlap, old[0], new[0])))
 
 
 @njit(cache=True, nogil=True)

@@ -42,7 +42,7 @@ class Hamiltonian:
         self.masks, self.dtype, self.spread = terms.masks, terms.dtype, spread
         rests = [c * rest for c, rest in zip(coefficients, terms.rests) if rest.nnz]
         self.rest: Any = sum(rests) if rests else None
-        self.off_diagonal = abs(self.weights).sum() + (abs(self.rest).sum(axis=1).max() if rests else 0)
+        self.off_diagonal = abs(self.weights).sum() + sum(abs(rest).sum(axis=1).max() for rest in rests)
         low, high = self.diagonal.min() - self.off_diagonal, self.diagonal.max() + self.off_diagonal
         self.centre, self.radius = (low + high) / 2, max((high - low) / 2, 1e-12)
 
@@ -99,7 +99,7 @@ def _recur(
     width, total = np.uint64(len(x) // len(diagonal)), np.empty(TILE)
     bits = np.uint64(np.log2(width) + 0.5)
     for begin in range(np.uint64(start), np.uint64(stop), np.uint64(TILE)):
-        length = np.uint64(min(TILE, stop - np.int64(begin)))
+        length = np.uint64(min(TILE, stop - int(np.int64(begin))))
         for j in range(length):
             total[j] = (diagonal[(begin + j) >> bits] - shift) * x[begin + j]
         for k in range(0, len(masks), 4):

@@ -6,6 +6,7 @@ wherever the residual |H v - E v| is still too large. Frames then cost no more t
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
 from itertools import islice
 from typing import Any
 
@@ -88,7 +89,8 @@ def _new_directions(basis: np.ndarray, vectors: np.ndarray, smallest: float) -> 
 def _between(left: np.ndarray, operator: Any, right: np.ndarray, spread: Callable) -> np.ndarray:
     """left^+ operator right, a few rows at a time so that no copy of the basis is made."""
     rows = sparse.csr_array(operator)
-    return sum(spread(lambda i: left[i : i + ROWS].conj().T @ (rows[i : i + ROWS] @ right), range(0, len(left), ROWS)))
+    parts = spread(lambda i: left[i : i + ROWS].conj().T @ (rows[i : i + ROWS] @ right), range(0, len(left), ROWS))
+    return reduce(np.add, parts)
 
 
 def _residuals(model: Model, basis: np.ndarray, samples: Iterable[Sample]) -> np.ndarray:

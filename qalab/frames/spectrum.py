@@ -65,7 +65,7 @@ def minimum_gap(
         # A narrow dip shows on the grid only as a V, and not always as the lowest: its slopes say how deep it can go.
         dips = np.flatnonzero((gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] < gaps[2:]))
         found = (float(gaps.min()), float(grid[gaps.argmin() - 1]))
-        for i in sorted(dips, key=lambda i: gaps[i + 1]):
+        for i in dips[gaps[dips + 1].argsort()].tolist():
             if 2 * gaps[i + 1] - max(gaps[i], gaps[i + 2]) < found[0] - 1e-12:
                 low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
                 # The square of a gap is a parabola at an avoided crossing, however narrow that is.

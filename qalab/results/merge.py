@@ -9,8 +9,8 @@ import xarray as xr
 
 from qalab import checks
 from qalab.errors import InputError
-from qalab.results.encoding import same
 from qalab.results.run import Run
+from qalab.results.saving.encoding import same
 
 _MAY_DIFFER = ("count", "first", "paths")
 

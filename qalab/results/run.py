@@ -170,7 +170,7 @@ class Run:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the run to a netCDF file that `qa.load` and plain xarray open."""
-        from qalab.results.storage import save  # storage builds Runs, so it cannot be imported above
+        from qalab.results.saving.storage import save  # storage builds Runs, so it cannot be imported above
 
         save(self, path)
 

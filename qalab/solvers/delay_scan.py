@@ -14,14 +14,14 @@ from qalab.describe.protocol import Protocol
 from qalab.frames.threads import one_blas_thread
 from qalab.models.model import Model
 from qalab.progress import Progress, Report, portion, reporting
-from qalab.solvers.course import Course, lay_course
-from qalab.solvers.feedback_loop import Loop, close_loop
-from qalab.solvers.job import Job, required_bath
-from qalab.solvers.outcome import Ending, deterministic_run
-from qalab.solvers.sampling import Ensemble, mean_and_error
+from qalab.solvers.jumps.course import Course, lay_course
+from qalab.solvers.jumps.feedback_loop import Loop, close_loop
+from qalab.solvers.jumps.unravel import unravel
+from qalab.solvers.sampling.ensemble import Ensemble, mean_and_error
+from qalab.solvers.stepping.job import Job, required_bath
+from qalab.solvers.stepping.outcome import Ending, deterministic_run
+from qalab.solvers.stepping.walk import walk
 from qalab.solvers.trajectories import BATCH, rehearse
-from qalab.solvers.unravel import unravel
-from qalab.solvers.walk import walk
 
 SIGMAS = 4  # how far a peak must stand out of the noise; among some hundred delays, 3 would often be chance
 

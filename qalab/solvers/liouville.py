@@ -21,9 +21,9 @@ from qalab.models.operators import PAULI
 from qalab.progress import Progress, reporting
 from qalab.results.assemble import assemble, final_state
 from qalab.results.run import Run
-from qalab.solvers.job import Job
-from qalab.solvers.noise_levels import Readout, require_size
-from qalab.solvers.noise_terms import NoisyHamiltonian
+from qalab.solvers.flips.levels import Readout, require_size
+from qalab.solvers.flips.terms import NoisyHamiltonian
+from qalab.solvers.stepping.job import Job
 
 MOST_UNKNOWNS = 2**18
 DENSE = 512  # unknowns, up to which a pause is one matrix exponential

@@ -12,9 +12,9 @@ from qalab.errors import InputError
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
 from qalab.results.run import Run
-from qalab.solvers.job import Job, required_bath
-from qalab.solvers.outcome import deterministic_run
-from qalab.solvers.walk import walk
+from qalab.solvers.stepping.job import Job, required_bath
+from qalab.solvers.stepping.outcome import deterministic_run
+from qalab.solvers.stepping.walk import walk
 
 
 def master_equation(

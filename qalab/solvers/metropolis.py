@@ -9,7 +9,7 @@ from math import factorial
 import numpy as np
 from numba import njit
 
-from qalab.solvers.random import stream, uniform
+from qalab.solvers.sampling.random import stream, uniform
 
 LANES = 64
 # Taylor series, highest power first. Over the ranges used, each is good to 1e-10.

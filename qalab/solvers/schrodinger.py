@@ -10,10 +10,10 @@ from qalab.describe.protocol import Protocol
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
 from qalab.results.run import Run
-from qalab.solvers.full_state import full_state_run, full_state_seconds
-from qalab.solvers.job import Job
-from qalab.solvers.outcome import deterministic_run
-from qalab.solvers.walk import FEW, try_walk
+from qalab.solvers.stepping.full_state import full_state_run, full_state_seconds
+from qalab.solvers.stepping.job import Job
+from qalab.solvers.stepping.outcome import deterministic_run
+from qalab.solvers.stepping.walk import FEW, try_walk
 
 
 def schrodinger(

@@ -14,7 +14,7 @@ from qalab.models.rotors import Rotors
 from qalab.progress import Progress, reporting
 from qalab.results.run import Run
 from qalab.solvers.metropolis import LANES, sweep_lanes
-from qalab.solvers.sampling import Ensemble, mean_and_error
+from qalab.solvers.sampling.ensemble import Ensemble, mean_and_error
 
 BATCH_UPDATES = 2_000_000  # enough to hide the cost of handing a batch to a thread
 

@@ -18,13 +18,13 @@ from qalab.models.model import Model
 from qalab.progress import Progress, portion, reporting
 from qalab.results.assemble import assemble, best_states
 from qalab.results.run import Run
-from qalab.solvers.job import Job, required_bath
-from qalab.solvers.noise_levels import Readout, require_size
-from qalab.solvers.noise_terms import NoisyHamiltonian
-from qalab.solvers.sampling import Ensemble, mean_and_error
-from qalab.solvers.telegraph_bath import Splitting
-from qalab.solvers.telegraph_flips import followed
-from qalab.solvers.telegraph_route import KEPT, Leg, Route
+from qalab.solvers.flips.bath import Splitting
+from qalab.solvers.flips.followed import followed
+from qalab.solvers.flips.levels import Readout, require_size
+from qalab.solvers.flips.route import KEPT, Leg, Route
+from qalab.solvers.flips.terms import NoisyHamiltonian
+from qalab.solvers.sampling.ensemble import Ensemble, mean_and_error
+from qalab.solvers.stepping.job import Job, required_bath
 
 MOST_WORK = 1e13  # multiplications by a matrix element: several hours
 BATCH_WORK = 1e8

@@ -17,13 +17,13 @@ from qalab.models.model import Model
 from qalab.progress import Progress, portion, reporting
 from qalab.results.assemble import assemble
 from qalab.results.run import Run
-from qalab.solvers.course import Course, lay_course
-from qalab.solvers.feedback_loop import Loop, close_loop
-from qalab.solvers.job import Job, required_bath
-from qalab.solvers.outcome import Ending, facts
-from qalab.solvers.sampling import Ensemble, mean_and_error
-from qalab.solvers.unravel import unravel
-from qalab.solvers.walk import Walk, walk
+from qalab.solvers.jumps.course import Course, lay_course
+from qalab.solvers.jumps.feedback_loop import Loop, close_loop
+from qalab.solvers.jumps.unravel import unravel
+from qalab.solvers.sampling.ensemble import Ensemble, mean_and_error
+from qalab.solvers.stepping.job import Job, required_bath
+from qalab.solvers.stepping.outcome import Ending, facts
+from qalab.solvers.stepping.walk import Walk, walk
 
 BATCH = 128
 JUMP_COLUMNS = "time", "source", "target", "channel"

@@ -20,7 +20,7 @@ from qalab.errors import InputError
 from qalab.progress import Progress, reporting
 from qalab.results.merge import merge
 from qalab.results.run import Run
-from qalab.solvers.sampling import Ensemble
+from qalab.solvers.sampling.ensemble import Ensemble
 from qalab.sweeps.execute import Finished, Outcome, execute
 from qalab.sweeps.plan import Plan, Point
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from qalab.results.record import TARGET
-from qalab.solvers.sampling import available_threads
+from qalab.solvers.sampling.ensemble import available_threads
 from qalab.sweeps.plan import Plan, Point
 
 NOTEBOOK, RECORD = "notebook.ipynb", "record.npz"

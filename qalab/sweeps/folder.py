@@ -15,8 +15,8 @@ from typing import Any
 import xarray as xr
 
 from qalab.errors import InputError
-from qalab.results.atomic import replacing
 from qalab.results.record import read_record
+from qalab.results.saving.atomic import replacing
 from qalab.sweeps.execute import NOTEBOOK, RECORD, Outcome
 from qalab.sweeps.plan import Plan, Point, digest
 

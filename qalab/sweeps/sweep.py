@@ -15,7 +15,7 @@ from tqdm import tqdm
 from qalab import checks
 from qalab.errors import doubt
 from qalab.progress import Progress
-from qalab.results.atomic import replacing
+from qalab.results.saving.atomic import replacing
 from qalab.sweeps.cluster import connected, run_on_cluster
 from qalab.sweeps.execute import Finished, run_here
 from qalab.sweeps.folder import ARRAYS, REPORT, TABLE, Folder, claimed

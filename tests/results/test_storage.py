@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import qalab as qa
-from qalab.results.encoding import decode, encode
-from qalab.results.stored_classes import STORED_CLASSES
+from qalab.results.saving.encoding import decode, encode
+from qalab.results.saving.stored_classes import STORED_CLASSES
 
 FORMATS = Path(__file__).with_name("formats")
 LINEAR, SHORT, FEW = qa.schedules.linear(6, 6), qa.forward(5), {"count": 20, "seed": 2**62}

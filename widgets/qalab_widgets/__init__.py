@@ -8,8 +8,10 @@ from qalab_widgets.anneal_controls import (
 )
 from qalab_widgets.controls import Group
 from qalab_widgets.explorer import Explorer
+from qalab_widgets.feedback import FeedbackControl, detections
 from qalab_widgets.inputs import Bits, Choice, File, IntSlider, LogSlider, Slider, Toggle
 from qalab_widgets.model_controls import ModelControl, ProblemControl, ScheduleControl
+from qalab_widgets.noise import FluctuatorControl
 from qalab_widgets.plots import bars, heatmap, histogram, lines, markers, steps
 from qalab_widgets.runs import answers, likeliest, plot, populations, spectrum
 from qalab_widgets.sampling import Solver, sharpen
@@ -20,7 +22,9 @@ __all__ = [
     "Bits",
     "Choice",
     "Explorer",
+    "FeedbackControl",
     "File",
+    "FluctuatorControl",
     "Group",
     "IntSlider",
     "LogSlider",
@@ -34,6 +38,7 @@ __all__ = [
     "Toggle",
     "answers",
     "bars",
+    "detections",
     "explore",
     "heatmap",
     "histogram",

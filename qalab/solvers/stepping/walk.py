@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from qalab.frames.frame import Frames
 from qalab.frames.space import LARGEST_DENSE
 from qalab.frames.threads import one_blas_thread
 from qalab.progress import Report, portion
-from qalab.solvers.job import Job
-from qalab.solvers.leakage import Leakage
-from qalab.solvers.mesh import Point, cut
-from qalab.solvers.stepper import Move, Node, Stepper
+from qalab.solvers.stepping.job import Job
+from qalab.solvers.stepping.leakage import Leakage
+from qalab.solvers.stepping.mesh import Point, cut
+from qalab.solvers.stepping.stepper import Move, Node, Stepper
 
 FEW = 48  # up to this many levels, all are kept
 HOPELESS = 512  # another method that costs more than this many levels would is no way out
@@ -122,7 +123,7 @@ def try_walk(job: Job, report: Report, keep_moves: bool, most_levels: float) -> 
         for levels in ladder:
             if levels > most_levels:
                 return None
-            options = {"state": state, "couplings": job.couplings, "resolution": job.resolution}
+            options: dict[str, Any] = {"state": state, "couplings": job.couplings, "resolution": job.resolution}
             frames = choose_frames(model, levels, places, job.tol, report=portion(report, 0, preparing), **options)
             attempt = Walk(job, frames, pieces)
             last = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)

@@ -6,9 +6,9 @@ import numpy as np
 
 from qalab import limits
 from qalab.frames.rates import Rates
-from qalab.solvers.outcome import Ending
-from qalab.solvers.stepper import Node
-from qalab.solvers.walk import Walk
+from qalab.solvers.stepping.outcome import Ending
+from qalab.solvers.stepping.stepper import Node
+from qalab.solvers.stepping.walk import Walk
 
 
 class Course(NamedTuple):
@@ -40,7 +40,7 @@ def lay_course(done: Walk, ending: Ending) -> Course:
         assert done.job.bath is not None
         plain = Rates(done.frames, done.job.bath, done.job.couplings)
         nodes = [node._replace(dissipator=plain.dissipator(node.frame)) for node in nodes]
-    turns, *by_node = (np.array(column) for column in zip(*map(_unravelled, nodes)))
+    turns, *by_node = (np.array(column) for column in zip(*map(jump_tables, nodes)))
     adjoints = turns.conj().swapaxes(1, 2)
     unitary = adjoints[1:] @ np.array([move.unitary for move in done.moves]) @ turns[:-1]
     record = np.full(len(nodes), -1)
@@ -67,7 +67,8 @@ def _for_rows(matrices: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(matrices.swapaxes(-1, -2), complex)
 
 
-def _unravelled(node: Node) -> tuple[np.ndarray, ...]:
+def jump_tables(node: Node) -> tuple[np.ndarray, ...]:
+    """A node's turn of its degenerate levels, then its decay, jumps, cluster, rank, pairs and span."""
     assert node.dissipator is not None
     jumps, loss, pairs, starts = node.dissipator[:4]
     cluster = node.frame.cluster

@@ -11,13 +11,13 @@ from qalab import limits
 from qalab.errors import InputError
 from qalab.frames.frame import Frames
 from qalab.progress import Report
-from qalab.solvers.course import _unravelled
-from qalab.solvers.mesh import Point
-from qalab.solvers.noise_levels import ALL_REPORTED, Readout
-from qalab.solvers.noise_terms import NoisyHamiltonian
-from qalab.solvers.stepper import Node, Stepper
-from qalab.solvers.unravel import _dissipate
-from qalab.solvers.walk import walk
+from qalab.solvers.flips.levels import ALL_REPORTED, Readout
+from qalab.solvers.flips.terms import NoisyHamiltonian
+from qalab.solvers.jumps.course import jump_tables
+from qalab.solvers.jumps.unravel import drift_and_jump
+from qalab.solvers.stepping.mesh import Point
+from qalab.solvers.stepping.stepper import Node, Stepper
+from qalab.solvers.stepping.walk import walk
 
 
 class Relaxation(NamedTuple):
@@ -64,7 +64,7 @@ class Splitting:
         key = self.readout.place(at), float(f"{time:.9e}")
         if key not in self.known:
             node = self._node(at)
-            (turn, *tables), kept = _unravelled(node), node.frame.kept
+            (turn, *tables), kept = jump_tables(node), node.frame.kept
             shift = np.eye(len(turn)) if node.lamb_shift is None else expm(-0.5j * time * node.lamb_shift)
             changes = (turn.conj().T @ shift @ kept.conj().T, kept @ shift @ turn)
             into, back = (np.ascontiguousarray(change, complex) for change in changes)
@@ -93,7 +93,7 @@ def dissipate(states: np.ndarray, streams: np.ndarray, relaxation: Relaxation, s
     """Let each state decay and jump."""
     levels = np.empty_like(states)
     _multiply(relaxation.into, states, levels)
-    _dissipate(relaxation, 0, 0.0, relaxation.time, levels, streams, [0.0], False, stop)  # type: ignore[arg-type]
+    drift_and_jump(relaxation, relaxation.time, levels, streams, stop)  # type: ignore[arg-type]
     _multiply(relaxation.back, levels, states)
 
 

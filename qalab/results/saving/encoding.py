@@ -15,7 +15,7 @@ from scipy import sparse
 from qalab.describe.bath import Bath
 from qalab.errors import InputError
 from qalab.models.model import Model
-from qalab.results.stored_classes import STORED_CLASSES, STORED_METHODS
+from qalab.results.saving.stored_classes import STORED_CLASSES, STORED_METHODS
 
 _NAMES = {kind: name for name, kind in STORED_CLASSES.items()}
 _S = np.linspace(0, 1, 257)

@@ -18,8 +18,8 @@ from qalab.frames.threads import available_threads, one_blas_thread
 from qalab.progress import Report, portion
 from qalab.results.assemble import assemble, best_states, measured
 from qalab.results.run import Run
-from qalab.solvers.job import Job, degenerate_start
-from qalab.solvers.mesh import Point, cut
+from qalab.solvers.stepping.job import Job, degenerate_start
+from qalab.solvers.stepping.mesh import Point, cut
 
 SHOWN = 16  # levels whose populations are reported
 GAUSS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6

@@ -16,7 +16,7 @@ from qalab.frames.frame import Frame, Frames
 from qalab.frames.link import Link, propagator, skipped_crossings
 from qalab.frames.rates import Dissipator, Rates
 from qalab.frames.relax import relax
-from qalab.solvers.mesh import Point
+from qalab.solvers.stepping.mesh import Point
 
 DEEPEST = 36  # halvings of a piece; below that s and t have no digits left
 NO_SHIFTS = np.empty((0, 0, 0), complex)
@@ -119,6 +119,7 @@ class Stepper:
 
     def _for_simpson(self, start: Node, middle: Node, end: Node) -> Node:
         """The middle node, with the Lamb shift that makes two trapezoids add up to Simpson's rule."""
+        assert middle.lamb_shift is not None
         arriving, leaving = self.frames.link(start.frame, middle.frame), self.frames.link(middle.frame, end.frame)
         forward, back = arriving.after @ arriving.before.conj().T, leaving.before @ leaving.after.conj().T
         ends = forward @ start.lamb_shift @ forward.conj().T + back @ end.lamb_shift @ back.conj().T
@@ -163,6 +164,7 @@ class Stepper:
         return settled**2 / (2 * speed * time) if speed * time > 3 * settled else 0.0
 
     def _skipped(self, move: Move, rho: np.ndarray) -> float:
+        assert move.link is not None
         dissipator = move.start.dissipator
         diagonals = NO_CHANNELS if dissipator is None else dissipator.jumps.diagonal().T.copy()
         return skipped_crossings(move.link, move.duration, rho, diagonals)

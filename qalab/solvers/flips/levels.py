@@ -10,9 +10,9 @@ from qalab.errors import InputError, doubt
 from qalab.frames.frame import Frame, Frames, Place
 from qalab.frames.space import LARGEST_DENSE, Space, reachable_space
 from qalab.results.assemble import success_operator
-from qalab.solvers.job import Job
-from qalab.solvers.mesh import cut
-from qalab.solvers.noise_terms import NoisyHamiltonian
+from qalab.solvers.flips.terms import NoisyHamiltonian
+from qalab.solvers.stepping.job import Job
+from qalab.solvers.stepping.mesh import cut
 
 ALL_REPORTED = 256  # up to this many levels, all are reported
 FEW = 48  # more levels than this, as dense matrices, are no cheaper than the whole sparse model

@@ -157,7 +157,7 @@ def required_bath(bath: Any) -> Environment:
 
 
 def _times(times: Any, duration: float) -> np.ndarray:
-    if isinstance(times, Sized) and getattr(times, "ndim", 1) and len(times):
+    if isinstance(times, Sized) and getattr(times, "shape", None) != () and len(times):
         checks.within_limit("the number of times", len(times), limits.TIMES, "record fewer")
     values = checks.array("times", times)
     if not values.size or (np.diff(values) <= 0).any():

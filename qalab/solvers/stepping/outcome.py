@@ -6,7 +6,7 @@ import numpy as np
 
 from qalab.results.assemble import assemble, final_state, measured, success_operator
 from qalab.results.run import Run
-from qalab.solvers.walk import Walk
+from qalab.solvers.stepping.walk import Walk
 
 
 class Ending:

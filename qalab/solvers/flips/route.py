@@ -10,12 +10,12 @@ from scipy import sparse
 from qalab.errors import doubt
 from qalab.models.operators import PAULI
 from qalab.progress import Report
-from qalab.solvers.noise_levels import Readout
-from qalab.solvers.noise_terms import NoisyHamiltonian
-from qalab.solvers.sampling import Ensemble
-from qalab.solvers.telegraph_bath import Relaxation, Splitting, dissipate, divided
-from qalab.solvers.telegraph_flips import Followed
-from qalab.solvers.telegraph_kernel import Matrices, Steps, advance, begin
+from qalab.solvers.flips.bath import Relaxation, Splitting, dissipate, divided
+from qalab.solvers.flips.followed import Followed
+from qalab.solvers.flips.kernel import Matrices, Steps, advance, begin
+from qalab.solvers.flips.levels import Readout
+from qalab.solvers.flips.terms import NoisyHamiltonian
+from qalab.solvers.sampling.ensemble import Ensemble
 
 PILOTS = 3  # realisations that try each length of step
 MOST_STEPS = 2**21

@@ -13,10 +13,10 @@ from qalab import checks
 from qalab.describe.fluctuators import Fluctuators, power_law
 from qalab.errors import InputError, doubt
 from qalab.progress import Progress, Report, reporting
-from qalab.results.noise_fit import UNITS, NoiseFit, verdict
-from qalab.solvers.decay_data import Curve, curves
+from qalab.results.fitting.decay_data import Curve, curves
+from qalab.results.fitting.intervals import Region, best_fits
+from qalab.results.fitting.noise_fit import UNITS, NoiseFit, verdict
 from qalab.solvers.dephasing import coherence, pulse_counts
-from qalab.solvers.intervals import Region, best_fits
 
 NAMES = list(UNITS)
 REACH, FAR = 1e2, 1e4  # how far the rates may lie beyond the measured times; an end that moves between them is open

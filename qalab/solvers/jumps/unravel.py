@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from qalab.solvers.course import Course
-from qalab.solvers.feedback_loop import Loop, correct, members
-from qalab.solvers.lean import lean
-from qalab.solvers.random import pick, stream, uniform, waiting_time
+from qalab.solvers.jumps.course import Course
+from qalab.solvers.jumps.feedback_loop import Loop, correct, members
+from qalab.solvers.jumps.lean import lean
+from qalab.solvers.sampling.random import pick, stream, uniform, waiting_time
 
 EVENT = np.dtype(
     [
@@ -82,20 +82,10 @@ def unravel(
 
 
 @njit(cache=True, nogil=True)
-def _dissipate(
-    course: Course,
-    node: int,
-    begin: float,
-    end: float,
-    states: np.ndarray,
-    streams: np.ndarray,
-    log: list,
-    keep_jumps: bool,
-    stop: np.ndarray,
-) -> None:
-    """Drift and jump from `begin` to `end`, under one node's jump operators, and keep no record."""
-    desk = _desk(len(states), states.shape[1], course.jumps.shape[3], begin)
-    _advance(course, None, 2 * node, begin, end, states, streams, desk, np.empty(1, EVENT), False, stop)
+def drift_and_jump(course: Course, time: float, states: np.ndarray, streams: np.ndarray, stop: np.ndarray) -> None:
+    """Evolve for `time` ns under the first node's jump operators, and keep no record."""
+    desk = _desk(len(states), states.shape[1], course.jumps.shape[3], 0.0)
+    _advance(course, None, 0, 0.0, time, states, streams, desk, np.empty(1, EVENT), False, stop)
 
 
 @njit(cache=True, nogil=True)

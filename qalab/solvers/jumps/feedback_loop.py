@@ -12,11 +12,11 @@ from numba import njit
 from qalab import limits
 from qalab.describe.feedback import Feedback
 from qalab.frames.detection import corrections, isometries
-from qalab.solvers.course import Course
-from qalab.solvers.lean import lean
-from qalab.solvers.random import uniform
-from qalab.solvers.stepper import Move
-from qalab.solvers.walk import Walk
+from qalab.solvers.jumps.course import Course
+from qalab.solvers.jumps.lean import lean
+from qalab.solvers.sampling.random import uniform
+from qalab.solvers.stepping.stepper import Move
+from qalab.solvers.stepping.walk import Walk
 
 
 class Halves(NamedTuple):

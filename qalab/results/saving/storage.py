@@ -11,9 +11,9 @@ import xarray as xr
 
 from qalab import checks
 from qalab.errors import InputError
-from qalab.results.atomic import replacing
-from qalab.results.encoding import decode, encode
 from qalab.results.run import Run
+from qalab.results.saving.atomic import replacing
+from qalab.results.saving.encoding import decode, encode
 
 FORMAT, FORMAT_VERSION = "qalab run", 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qalab.describe.fluctuators import Fluctuators
-from qalab.solvers.telegraph_kernel import Flips
+from qalab.solvers.flips.kernel import Flips
 
 CROWD = 20_000  # flips of a realisation, up to which every fluctuator is followed
 GROUPS = 50  # the shares into which the tolerance is first cut

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qalab.solvers.stepper import Move
+from qalab.solvers.stepping.stepper import Move
 
 
 class Leakage:

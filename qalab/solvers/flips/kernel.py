@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from qalab.solvers.random import pick, stream, uniform, waiting_time
+from qalab.solvers.sampling.random import pick, stream, uniform, waiting_time
 
 LONGEST_SERIES = 500.0  # rad; a longer exponential is split, which also lets Ctrl-C through
 fast = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp", "nsz"})

@@ -1,1 +1,0 @@
-"""Exports by area."""

@@ -1,0 +1,1 @@
+"""From measured decays back to the noise that caused them."""

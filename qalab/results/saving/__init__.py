@@ -1,0 +1,1 @@
+"""Runs as netCDF files."""

@@ -1,0 +1,1 @@
+"""What follows fluctuators, for `telegraph` and `liouville`."""

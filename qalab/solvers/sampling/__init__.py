@@ -1,0 +1,1 @@
+"""Random streams, and batches of samples on several threads."""

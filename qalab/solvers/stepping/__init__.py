@@ -1,0 +1,1 @@
+"""The eigenframe stepper that the quantum solvers share: job -> mesh -> stepper -> walk -> outcome."""
