@@ -6,15 +6,17 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import qutip
 from harness import peak_megabytes, row, timed, tiny
+from threadpoolctl import threadpool_limits
 
 import qalab as qa
 
 TINY = tiny()
-REPEATS = 1 if TINY else 5
+REPEATS = 1 if TINY else 7
 BATH = qa.Ohmic(1.27e-4, 4 * qa.GHz, 2.6)
 CHAIN = "qa.ising([-0.25] + [0] * 7, {(i, i + 1): -1 for i in range(7)}, qa.schedules.dw1())"
 warnings.filterwarnings("ignore", "keeping", qa.AccuracyWarning)  # these cases truncate on purpose
@@ -43,26 +45,27 @@ def for_qutip(model: qa.Model, duration: float) -> tuple[qutip.QobjEvo, qutip.Qo
     return hamiltonian, qutip.Qobj(np.full(model.dimension, model.dimension**-0.5))
 
 
-def at_equal_accuracy(peer: Callable[[dict], np.ndarray], exact: np.ndarray, loosest: int) -> tuple[float, float]:
+def at_equal_accuracy(peer: Callable[[dict], np.ndarray], exact: np.ndarray, loosest: int) -> tuple[float, float, int]:
     """The time and error of the peer at its loosest tolerance that is right to 1e-4, which is ours by default."""
     for digits in range(loosest, 13):
         options = {"rtol": 10.0**-digits, "atol": 10.0 ** -(digits + 2), "nsteps": 10**9}
         seconds, probabilities = timed(lambda: peer(options))  # noqa: B023
         if (error := abs(probabilities - exact).max()) <= 1e-4:
             break
-    return seconds, error
+    return seconds, error, digits
 
 
 def beside(
     work: str, ours: Callable[..., qa.Run], peer: Callable[[dict], np.ndarray], loosest: int, target: int
-) -> None:
+) -> int:
     exact = ours(tol=1e-7).probabilities.values
     seconds, run = timed(ours, REPEATS)
     error = abs(run.probabilities.values - exact).max()
-    peer_seconds, peer_error = at_equal_accuracy(peer, exact, loosest)
+    peer_seconds, peer_error, digits = at_equal_accuracy(peer, exact, loosest)
     measured = f"{seconds:.3g} s (error {error:.0e}) against {peer_seconds:.3g} s ({peer_error:.0e})"
     ratio = peer_seconds / seconds
     row(work, f"{measured}: {ratio:.3g} times", f"{target} times", ratio >= target and error <= 1e-4)
+    return digits
 
 
 def against_brmesolve() -> None:
@@ -70,17 +73,20 @@ def against_brmesolve() -> None:
     hamiltonian, start = for_qutip(four(), duration)
     environment = qutip.OhmicEnvironment(T=BATH.temperature, alpha=np.pi * BATH.eta, wc=BATH.cutoff, s=1)
     assert np.allclose(environment.power_spectrum(np.array([-1.0, 2.0])), BATH.rate([-1, 2]))
-    # A table is looked up in compiled code, which is several times faster than any Python spectrum.
     frequencies = np.linspace(-40, 40, 8001)
-    spectrum = qutip.coefficient(BATH.rate(frequencies), tlist=frequencies)
-    couplings = [(qutip.Qobj(z), spectrum) for z in four().couplings("independent")]
+    table = qutip.coefficient(BATH.rate(frequencies), tlist=frequencies)  # looked up in compiled code
 
-    def peer(options: dict) -> np.ndarray:
+    def ours(**options: float) -> qa.Run:
+        return open_anneal(four(), duration, times=[duration], **options)
+
+    def peer(spectrum: object, options: dict) -> np.ndarray:
+        couplings = [(qutip.Qobj(z), spectrum) for z in four().couplings("independent")]
         result = qutip.brmesolve(hamiltonian, start, [0, duration], couplings, sec_cutoff=1e-6, options=options)
         return result.final_state.diag().real
 
     work = "4-qubit master equation, 500 ns, against QuTiP's `brmesolve`"
-    beside(work, lambda **options: open_anneal(four(), duration, **options), peer, 4, 500)
+    digits = beside(work + ", tuned with a tabulated spectrum", ours, partial(peer, table), 4, 500)
+    beside(work + ", with its own `OhmicEnvironment`", ours, partial(peer, environment), digits, 500)
 
 
 def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, target: int) -> None:
@@ -124,7 +130,8 @@ def chain_of_eight() -> None:
     }
     bath = {"eta": BATH.eta, "cutoff": BATH.cutoff, "temperature": BATH.temperature, "coupling": "independent"}
     case = {"model": model, "protocol": [[0, 0], [10 * qa.us, 1]], "bath": bath}
-    peer, (rho, _) = timed(lambda: eigenframe.solve(case, levels=levels))
+    with threadpool_limits(1):  # two threads make it several times slower
+        peer, (rho, _) = timed(lambda: eigenframe.solve(case, levels=levels))
     measured += f" against {peer:.3g} s ({rho[0, 0].real:.5f}): {peer / seconds:.3g} times"
     row(work + ", against the NumPy sketch", measured, "10 times", peer >= 10 * seconds)
 

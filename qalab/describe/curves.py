@@ -1,6 +1,7 @@
 """Functions of s that pickle and save, as a lambda would not."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -45,15 +46,18 @@ class Table:
             cubics[:2] = 0
         return PPoly(np.column_stack([cubics, [0, 0, 0, self.values[-1]]]), np.append(self.s, self.s[-1] + 1))
 
+    @cached_property
+    def _pieces(self) -> tuple[list[float], list[list[float]]]:
+        return self.s.tolist(), self._spline.c.T.tolist()
+
     def __call__(self, s: ArrayLike) -> Any:
         if not isinstance(s, float):
             return self._spline(np.clip(s, self.s[0], self.s[-1]))[()]
-        piece = self.s.searchsorted(s, "right") - 1  # the solvers ask for one s at a time, and often
-        if piece < 0:
-            return self.values[0]
-        a, b, c, d = self._spline.c[:, piece].tolist()
-        x = min(s, self.s[-1]) - self.s[piece]
-        return ((a * x + b) * x + c) * x + d
+        knots, cubics = self._pieces  # the solvers ask for one s at a time, and often
+        s = min(max(s, knots[0]), knots[-1])
+        piece = bisect_right(knots, s) - 1
+        (a, b, c, d), x = cubics[piece], s - knots[piece]
+        return np.float64(((a * x + b) * x + c) * x + d)
 
     def times(self, factor: float) -> "Table":
         """This curve multiplied by a positive factor."""

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
-import numpy as np
-
 from qalab.models.model import Model
 
 T = TypeVar("T")
@@ -40,5 +38,7 @@ class Memo:
 
 
 def _bytes(value: Any) -> int:
-    parts = value if isinstance(value, tuple) else (value,)
-    return sum(200 + part.nbytes for part in parts if isinstance(part, np.ndarray))
+    size = 2000  # about what the key and the Python objects take
+    for part in value if isinstance(value, tuple) else (value,):
+        size += getattr(part, "nbytes", 0)
+    return size

@@ -107,10 +107,9 @@ class Rates:
         energies = frame.energies.copy()
         energies[:kept] = energies[frame.cluster]
         frequency = energies - energies[:, None]
-        among_kept = frequency[:kept, :kept].ravel()
-        pairs, starts = _group(among_kept, among_kept.argsort(), kept, self.frames.resolution)
-        strength = np.einsum("kab,kab->ab", elements, elements.conj()).real
-        return Transitions(elements[:, :kept, :kept].transpose(1, 2, 0).copy(), strength, frequency, pairs, starts)
+        return Transitions._make(
+            _sorted(elements, frequency, frequency[:kept, :kept].argsort(None), kept, self.frames.resolution)
+        )
 
 
 def _fingerprint(operators: Sequence[Any]) -> bytes:
@@ -119,15 +118,25 @@ def _fingerprint(operators: Sequence[Any]) -> bytes:
 
 
 @njit(cache=True, nogil=True)
-def _group(frequency: np.ndarray, order: np.ndarray, levels: int, resolution: float) -> tuple[np.ndarray, np.ndarray]:
-    pairs, starts, count = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32), 0
+def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple:
+    """The fields of `Transitions`, from the elements by (k, a, b) and the kept levels' order of frequency."""
+    by_channel, strength = np.empty((kept, kept, len(elements)), elements.dtype), np.zeros(frequency.shape)
+    for k in range(len(elements)):
+        for a in range(len(frequency)):
+            for b in range(len(frequency)):
+                strength[a, b] += elements[k, a, b].real ** 2 + elements[k, a, b].imag ** 2
+                if a < kept and b < kept:
+                    by_channel[a, b, k] = elements[k, a, b]
+    pairs, starts = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32)
+    count, last = 0, -np.inf
     for i in range(len(order)):
-        pairs[i, 0], pairs[i, 1] = order[i] // levels, order[i] % levels
-        if i == 0 or frequency[order[i]] - frequency[order[i - 1]] > resolution:
+        pairs[i, 0], pairs[i, 1] = a, b = divmod(order[i], kept)
+        if frequency[a, b] - last > resolution:
             starts[count] = i
             count += 1
+        last = frequency[a, b]
     starts[count] = len(order)
-    return pairs, starts[: count + 1]
+    return by_channel, strength, frequency, pairs, starts[: count + 1]
 
 
 @njit(cache=True, nogil=True)

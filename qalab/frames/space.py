@@ -51,6 +51,8 @@ class Space:
     def lowest(self, coefficients: np.ndarray, counts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """The lowest energies and vectors of each sector."""
         hamiltonian = (self._flat_terms @ coefficients).reshape(self.size, self.size)
+        if len(counts) == 1:
+            return [lowest_pairs(hamiltonian, counts[0])]
         blocks = (hamiltonian[low:high, low:high] for low, high in zip(self.bounds, self.bounds[1:]))
         return [lowest_pairs(block, count) for block, count in zip(blocks, counts)]
 
@@ -59,7 +61,9 @@ def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
     """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
     if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, count)):
         return found
-    energies, vectors = np.linalg.eigh(matrix)
+    energies, vectors, failed = (lapack.zheevd if matrix.dtype.kind == "c" else lapack.dsyevd)(matrix, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues of H did not converge")
     return energies[:count], vectors[:, :count]
 
 
@@ -74,7 +78,8 @@ def _by_inverse_iteration(matrix: np.ndarray, count: int) -> tuple[np.ndarray, n
     residual[1:] += beside[:, None] * vectors[:-1]
     residual[:-1] += beside[:, None] * vectors[1:]
     accurate = (
-        abs(residual).max() <= 1e-13 * abs(matrix).max() and abs(vectors.T @ vectors - np.eye(count)).max() < 1e-11
+        abs(residual).max() <= 1e-13 * (abs(diagonal).max() + abs(beside).max())
+        and abs(vectors.T @ vectors - np.eye(count)).max() < 1e-11
     )
     if failed or not accurate:  # inverse iteration can lose its way in a large degenerate level
         return None

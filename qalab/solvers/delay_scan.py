@@ -79,7 +79,7 @@ def delay_scan(
 
 def _success(course: Course, loop: Loop, ensemble: Ensemble, report: Report) -> tuple[float, float]:
     def sums(first: int, count: int, stop: np.ndarray) -> np.ndarray:
-        success = unravel(course, loop, ensemble.seed, first, count, False, stop)[1]
+        success = unravel(course, loop, ensemble.seed, first, count, 0, False, stop)[1]
         return np.array([success.sum(), success @ success])
 
     total, squares = sum(ensemble.batches(sums, BATCH, report), np.zeros(2))

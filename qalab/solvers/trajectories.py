@@ -72,7 +72,7 @@ def trajectories(
         loop = None if feedback is None else close_loop(pilot, course, feedback)
         batches = ensemble.batches(
             lambda start, size, stop: _batch(course, loop, ensemble, start, size, paths, keep_jumps, stop),
-            int(np.clip(2**20 // course.readout[:, 0].size, 1, BATCH)),
+            BATCH,
             portion(report, 0.3, 1),
         )
         sums: dict[str, Any] = defaultdict(float)
@@ -113,16 +113,15 @@ def _batch(
     stop: np.ndarray,
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """What a batch adds to the sums, and what it adds to the lists."""
-    states, success, populations, expectations, log = unravel(
-        course, loop, ensemble.seed, start, size, keep_jumps, stop
+    wanted = min(max(ensemble.first + paths - start, 0), size)
+    states, success, sums, kept, expectations, log = unravel(
+        course, loop, ensemble.seed, start, size, wanted, keep_jumps, stop
     )
     states = states @ course.turns[-1].T
     summed = {"density": states.T @ states.conj(), "success": success.sum(), "success^2": success @ success}
-    for name, values in (("populations", populations), ("expectations", expectations)):
-        summed[name], summed[name + "^2"] = np.einsum("rik->rk", values), np.einsum("rik,rik->rk", values, values)
-    listed = {"samples": success}
-    if (wanted := ensemble.first + paths - start) > 0:
-        listed["paths"] = populations[:, :wanted].swapaxes(0, 1).copy()
+    summed |= {"populations": sums[0], "populations^2": sums[1]}
+    summed |= {"expectations": expectations.sum(axis=1), "expectations^2": (expectations**2).sum(axis=1)}
+    listed = {"samples": success} | ({"paths": kept} if wanted else {})
     if keep_jumps:
         log = log.take(log["trajectory"].argsort(kind="stable"))
         listed |= _table("jump", log, start, JUMP_COLUMNS)

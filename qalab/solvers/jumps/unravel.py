@@ -38,11 +38,12 @@ class Desk(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def unravel(
-    course: Course, loop: Loop | None, seed: int, first: int, count: int, keep_jumps: bool, stop: np.ndarray
+    course: Course, loop: Loop | None, seed: int, first: int, count: int, paths: int, keep_jumps: bool, stop: np.ndarray
 ) -> tuple:
     """Run a batch of trajectories side by side, so that each unitary step is one matrix product.
 
-    Returns the final states, their successes, the populations and expectations by (record, trajectory), and the log.
+    Returns the final states and their successes; the sums of the populations and of their squares, by (2, record,
+    level); the populations of the first `paths`; the expectations by (record, trajectory); and the log.
     """
     nodes, levels = course.decay.shape
     streams, states = np.empty((count, 4), np.uint64), np.empty((count, levels), np.complex128)
@@ -51,7 +52,7 @@ def unravel(
             streams[i, j] = word
         for a, amplitude in enumerate(course.start_states[pick(streams[i], course.start_weights)]):
             states[i, a] = amplitude
-    populations = np.zeros((len(course.readout), count, levels))
+    sums, kept = np.zeros((2, len(course.readout), levels)), np.zeros((paths, len(course.readout), levels))
     expectations = np.zeros((len(course.readout), count, course.observables.shape[1]))
     desk, log = _desk(count, levels, course.jumps.shape[3], 0.0), np.empty(64 * count, EVENT)
     for half in range(-1, 2 * nodes - 2):
@@ -72,13 +73,17 @@ def unravel(
             amplitudes = states @ course.readout[record]
             for i in range(count):
                 for a in range(levels):
-                    populations[record, i, a] = _squared(amplitudes[i, a])
+                    population = _squared(amplitudes[i, a])
+                    sums[0, record, a] += population
+                    sums[1, record, a] += population**2
+                    if i < paths:
+                        kept[i, record, a] = population
             for k in range(course.observables.shape[1]):
                 for i, mean in enumerate(_means(states, course.observables[record, k])):
                     expectations[record, i, k] = mean
         if stop[0]:
             break
-    return states, _means(states, course.success), populations, expectations, log[: desk.logged[0]]
+    return states, _means(states, course.success), sums, kept, expectations, log[: desk.logged[0]]
 
 
 @njit(cache=True, nogil=True)

@@ -78,7 +78,7 @@ def full_state_run(job: Job, report: Report) -> Run:
 
 
 class Carrier:
-    """Adaptive steps, whose errors add up to less than the tolerance."""
+    """Adaptive steps, each compared with its two halves and then extrapolated."""
 
     def __init__(self, job: Job, spread: Callable, report: Report) -> None:
         self.job, self.terms, self.spread, self.report = job, Terms.of(job.model), spread, report
@@ -100,13 +100,14 @@ class Carrier:
         while now < end.time:
             parts = max(1, np.ceil((end.time - now) / self.length))
             length = (end.time - now) / parts
-            allowed = self.job.tol * max(length / duration, 1e-6) / 2
+            allowed = self.job.tol * max(length / duration, 1e-8) ** 0.75
             coarse = self._step(psi, start, end, now, length, allowed)
             fine = self._step(psi, start, end, now, length / 2, allowed)
             fine = self._step(fine, start, end, now + length / 2, length / 2, allowed)
             error = np.linalg.norm(fine - coarse) / 15
             self.length = length * np.clip(0.9 * (allowed / max(error, 1e-300)) ** 0.25, 0.2, 3)
             if error <= allowed:
+                fine += (fine - coarse) / 15
                 psi, now = fine / np.linalg.norm(fine), end.time if parts == 1 else now + length
                 self.step_ends.append(now)
         return psi
@@ -115,7 +116,7 @@ class Carrier:
         s, gain = (np.interp(now + GAUSS * length, (start.time, end.time), ends) for ends in zip(start[1:], end[1:]))
         for coefficients in MIXING @ self.job.model.coefficients(s, gain):
             hamiltonian = Hamiltonian(self.terms, coefficients, self.spread)
-            psi = self._exponential(hamiltonian, psi, length / 2, allowed / 10, now)
+            psi = self._exponential(hamiltonian, psi, length / 2, allowed / 30, now)
         return psi
 
     def _exponential(
