@@ -12,6 +12,7 @@ from qalab import checks
 from qalab.errors import InputError, doubt
 
 FEWEST_POINTS = 4
+ONE_OVER_E = np.exp(-1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,8 +63,8 @@ def decay_time(curve: ArrayLike, times: ArrayLike | None = None, *, final: float
     left = (values - final) / fall
     if left.min() > 1 - 1e-6:
         raise InputError(f"the curve does not decay in its {at[-1]:g} ns; follow it for longer")
-    crossings = CubicSpline(at, left).solve(1 / np.e, extrapolate=False) if left.min() <= 1 / np.e else []
-    if left[2] < 1 / np.e:
+    crossings = CubicSpline(at, left).solve(ONE_OVER_E, extrapolate=False) if left.min() <= ONE_OVER_E else []
+    if left[2] < ONE_OVER_E:
         doubt("the curve falls to 1/e within two points, too few to time it; record it at closer times")
     guess = crossings[0] if len(crossings) else at[left.argmin()] / -np.log(left.min())
     form = least_squares(
