@@ -64,7 +64,9 @@ def _plots(drawn: list[tuple[Any, str]]) -> str:
         return ""
     script, divs = components([plot for plot, _ in drawn])
     shown = [f"<figure>{div}<figcaption>{escape(text)}</figcaption></figure>" for div, (_, text) in zip(divs, drawn)]
-    library = Resources("inline", components=["bokeh"], log_level="warn").render_js()
+    # render_js() would also link the scripts of every Bokeh extension that the caller has imported.
+    sources = Resources("inline", components=["bokeh"], log_level="warn").js_raw
+    library = "".join(f"<script>{source}</script>" for source in sources)
     return f'<h2>Plots</h2><div class="plots">{"".join(shown)}</div>{library}{script}'
 
 

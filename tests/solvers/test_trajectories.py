@@ -26,10 +26,13 @@ def test_a_fresh_seed_is_drawn_and_reported():
 def test_means_follow_the_master_equation_within_their_errors():
     watched = {"ZZ": "ZZI", "driver": lambda s: s * qa.pauli("XII")}
     exact = qa.master_equation(*ANNEAL, observables=watched)
-    run = qa.trajectories(*ANNEAL, count=4000, seed=1, observables=watched)
-    # A level that few trajectories reach has a poor estimate of its own error, hence the room for four of them.
-    assert (abs(run.populations - exact.populations) < 4.5 * run.populations_error + 4 / 4000).all()
-    assert (abs(run.expectations - exact.expectations) < 4.5 * run.expectations_error + 8 / 4000).all()
+    count = 40_000
+    run = qa.trajectories(*ANNEAL, count=count, seed=1, observables=watched, keep_jumps=False)
+    # A level that few trajectories reach has a poor estimate of its own error. Hoeffding's bound needs none, and
+    # a right solver passes it everywhere for 999 seeds in 1000.
+    found, wanted = (each.populations.values.clip(1e-12, 1 - 1e-12) for each in (run, exact))
+    assert count * stats.entropy([found, 1 - found], [wanted, 1 - wanted]).max() < np.log(2000 * found.size)
+    assert (abs(run.expectations - exact.expectations) < 4.5 * run.expectations_error + 8 / count).all()
     assert run.populations.sizes == exact.populations.sizes
 
 

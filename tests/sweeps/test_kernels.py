@@ -17,6 +17,7 @@ from sweeping import ROTATION_ANSWERS, wait_until, write_notebook, write_rotatio
 
 import qalab as qa
 from qalab.errors import doubt
+from qalab.frames.threads import available_threads
 from qalab.sweeps.command import main
 
 
@@ -104,7 +105,7 @@ def test_a_point_that_fails_or_dies_costs_no_other(tmp_path, capsys):
     assert "no good" in (tmp_path / "out" / table["notebook"][0]).read_text()
     made = (tmp_path / "out" / table["notebook"][3]).parent / "files"
     assert [path.name for path in made.iterdir()] == ["seen.txt"]
-    threads = str(max(1, qa.solvers.sampling.available_threads() // 4))
+    threads = str(max(1, available_threads() // 4))
     assert (made / "seen.txt").read_text() == ascii([text, {0: 1e-4}, "hello", "1", threads])
 
 

@@ -124,6 +124,7 @@ def address():
 
 
 def test_a_scheduler_that_does_not_answer_is_named(sweep_file, address):
+    pytest.importorskip("distributed")  # loads its settings, which undoing ours would otherwise delete
     dask, file = pytest.importorskip("dask"), sweep_file("")
     impatient = dask.config.set({"distributed.comm.timeouts.connect": "0.1s"})
     with impatient, pytest.raises(qa.InputError, match=f"no Dask scheduler answers at {address}"):
