@@ -24,8 +24,8 @@ class Space:
         self.bounds = np.cumsum([0, *sizes])
         self.size = int(self.bounds[-1])
         self.stacked_terms = self.stack(terms)
-        flat = sparse.vstack([sparse.csr_array(term).reshape((1, -1)) for term in terms])
-        self._flat_terms = flat.T.tocsc() if sparse.issparse(self.stacked_terms) else flat.T.toarray(order="F")
+        flat = self.stacked_terms.reshape((len(terms), -1)).T
+        self._flat_terms = flat.tocsc() if sparse.issparse(flat) else flat
 
     def residual(self, model: Model, samples: Iterable[Sample]) -> float:
         """How far the frames of this space are from the model's own: not at all."""
@@ -45,8 +45,11 @@ class Space:
 
     def stack(self, operators: Sequence[Any]) -> Any:
         """Projected operators one above the other, so that one product applies them all."""
-        stacked = sparse.vstack([sparse.csr_array(operator) for operator in operators], "csr")
-        return stacked if 16 * stacked.nnz < np.prod(stacked.shape) and self.size > 32 else stacked.toarray()
+        if self.size > 32:
+            stacked = sparse.vstack([sparse.csr_array(operator) for operator in operators], "csr")
+            if 16 * stacked.nnz < np.prod(stacked.shape):
+                return stacked
+        return np.vstack([operator.toarray() if sparse.issparse(operator) else operator for operator in operators])
 
     def lowest(self, coefficients: np.ndarray, counts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """The lowest energies and vectors of each sector."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy.special import chdtrc, chdtri, fdtri  # scipy.stats would add half a second to `import qalab`
 
 from qalab import checks
 from qalab.describe.fluctuators import Fluctuators, power_law
@@ -101,7 +101,7 @@ class _Problem:
         ((least, best),) = best_fits(self._residuals, fits[0][1][None], far)
         freedom = len(self.values) - self.free.sum() - 2 * (self.span is None)
         variance = max(least / freedom, 1.0 if self.has_errors else 1e-12)
-        allowed = variance * (stats.chi2.ppf(0.95, 1) if self.has_errors else stats.f.ppf(0.95, 1, freedom))
+        allowed = variance * (chdtri(1, 0.05) if self.has_errors else fdtri(1, freedom, 0.95))
 
         def excess(p: np.ndarray) -> float:
             report(len(ends) / (2 * len(quantities)))
@@ -181,7 +181,7 @@ class _Problem:
         """Doubt a fit whose residuals are too large for the errors, or follow a pattern."""
         r = self._residuals(best)
         patterned = np.std(r) > 0.01 and r[1:] @ r[:-1] / (r @ r) > 3.5 / np.sqrt(len(r))
-        if stats.chi2.sf(least, freedom) < 1e-4 if self.has_errors else patterned:
+        if chdtrc(freedom, least) < 1e-4 if self.has_errors else patterned:
             doubt(
                 "fluctuators do not describe this data within its scatter, so the intervals may mislead; check the "
                 "pulses and any fixed values, and give the envelope of a curve that precesses"
