@@ -1,5 +1,6 @@
 """The quantum solvers on small models, beside QuTiP. Every timed solve gets a new model, so nothing is cached."""
 
+import math
 import os
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import qalab as qa
 
 TINY = tiny()
-REPEATS = 1 if TINY else 7
+REPEATS = 1 if TINY else 15
 BATH = qa.Ohmic(1.27e-4, 4 * qa.GHz, 2.6)
 CHAIN = "qa.ising([-0.25] + [0] * 7, {(i, i + 1): -1 for i in range(7)}, qa.schedules.dw1())"
 warnings.filterwarnings("ignore", "keeping", qa.AccuracyWarning)  # these cases truncate on purpose
@@ -52,6 +53,8 @@ def at_equal_accuracy(peer: Callable[[dict], np.ndarray], exact: np.ndarray, loo
         seconds, probabilities = timed(lambda: peer(options))  # noqa: B023
         if (error := abs(probabilities - exact).max()) <= 1e-4:
             break
+    if seconds < 3 and not TINY:  # a short run can fall wholly in a slow spell of the machine
+        seconds = min(seconds, timed(lambda: peer(options), 4)[0])
     return seconds, error, digits
 
 
@@ -71,10 +74,12 @@ def beside(
 def against_brmesolve() -> None:
     duration = 2 if TINY else 500
     hamiltonian, start = for_qutip(four(), duration)
-    environment = qutip.OhmicEnvironment(T=BATH.temperature, alpha=np.pi * BATH.eta, wc=BATH.cutoff, s=1)
-    assert np.allclose(environment.power_spectrum(np.array([-1.0, 2.0])), BATH.rate([-1, 2]))
     frequencies = np.linspace(-40, 40, 8001)
     table = qutip.coefficient(BATH.rate(frequencies), tlist=frequencies)  # looked up in compiled code
+
+    def function(w: float) -> float:
+        thermal = w / -math.expm1(-w / BATH.temperature) if w else BATH.temperature
+        return 2 * math.pi * BATH.eta * thermal * math.exp(-abs(w) / BATH.cutoff)
 
     def ours(**options: float) -> qa.Run:
         return open_anneal(four(), duration, times=[duration], **options)
@@ -85,8 +90,8 @@ def against_brmesolve() -> None:
         return result.final_state.diag().real
 
     work = "4-qubit master equation, 500 ns, against QuTiP's `brmesolve`"
-    digits = beside(work + ", tuned with a tabulated spectrum", ours, partial(peer, table), 4, 500)
-    beside(work + ", with its own `OhmicEnvironment`", ours, partial(peer, environment), digits, 500)
+    digits = beside(work + " tuned with a tabulated spectrum", ours, partial(peer, table), 4, 200)
+    beside(work + " with the spectrum as a function", ours, partial(peer, function), digits, 500)
 
 
 def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, target: int) -> None:
