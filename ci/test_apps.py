@@ -89,9 +89,13 @@ def assert_shows(student, view):
             ), f"{plot.title}: {series.label}"
 
 
-def assert_workbench_shows(student, duration_us):
-    run = qa.master_equation(SMALL_GAP, qa.forward(duration_us * qa.us), qa.Ohmic(), progress=False)
-    assert float(student.readout()["Success"]) == pytest.approx(run.success, abs=3e-4)
+def assert_workbench_shows(student, duration_us, model=SMALL_GAP):
+    """It shows the run at its own tolerance, and the converged success lies within the error that it states."""
+    anneal = (model, qa.forward(duration_us * qa.us), qa.Ohmic())
+    run, converged = (qa.master_equation(*anneal, tol=tol) for tol in (student.settings()["tol"], 1e-6))
+    success, error = map(float, student.readout()["Success"].split("±"))
+    assert success == pytest.approx(run.success, abs=1e-4)
+    assert abs(success - converged.success) < error <= 1e-3
     assert student.curve("open, level 0") == pytest.approx(run.populations.sel(level=0).values, abs=3e-4)
 
 
@@ -191,6 +195,8 @@ def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     assert student.settle().explorer.locator(".qa-input-duration_us input").input_value() == "1"
     assert_workbench_shows(student, 1)
     assert_workbench_shows(student.change(lambda: student.type("duration_us", 3)), 3)
+    assert_workbench_shows(student.change(lambda: student.type("tol", 1e-5)), 3)
+    assert student.readout()["Success"].endswith("± 1e-05")
 
 
 def test_uploads_good_and_bad(visit):
@@ -216,9 +222,7 @@ def test_uploads_good_and_bad(visit):
     }
     content = json.dumps({**kind, "variable_labels": labels, "offset": 0.0, **terms}).encode()
     student.change(lambda: student.upload("problem_file", "mine.json", content))
-    model = qa.ising([0.5, -0.2], {(0, 1): -1}, qa.schedules.advantage())
-    wanted = qa.master_equation(model, qa.forward(qa.us), qa.Ohmic()).success
-    assert float(student.readout()["Success"]) == pytest.approx(wanted, abs=3e-4)
+    assert_workbench_shows(student, 1, qa.ising([0.5, -0.2], {(0, 1): -1}, qa.schedules.advantage()))
     assert student.explorer.locator("th").all_text_contents()[-2:] == labels
     assert student.explorer.locator("img, .qa-error").count() == 0
 

@@ -206,14 +206,18 @@ def table(rows: Any, title: str = "") -> Table:
     return Table(rows if isinstance(rows.index, pd.RangeIndex) else rows.reset_index(), title)
 
 
-def text(value: Any) -> str:
-    """A value as it is read out: four figures, and "value ± error" for a pair."""
+def text(value: Any, figures: int = 4) -> str:
+    """A value as it is read out. A pair is "value ± error", with more figures if the error is below the last."""
     value = _plain(value)
     if isinstance(value, tuple) and len(value) == 2 and isinstance(error := _plain(value[1]), Real):
-        return f"{text(value[0])} ± {float(error):.2g}" if error else text(value[0])
+        if not error:
+            return text(value[0])
+        if isinstance(mean := _plain(value[0]), Real) and 1 < (ratio := abs(float(mean) / float(error))) < 1e9:
+            figures = max(figures, int(np.log10(ratio)) + 2)
+        return f"{text(mean, figures)} ± {float(error):.2g}"
     if isinstance(value, Mapping):
         return "  ".join(f"{key}={text(each)}" for key, each in value.items())
-    return f"{float(value):.4g}" if isinstance(value, Real) and not isinstance(value, Integral) else str(value)
+    return f"{float(value):.{figures}g}" if isinstance(value, Real) and not isinstance(value, Integral) else str(value)
 
 
 def _plain(value: Any) -> Any:
