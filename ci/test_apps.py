@@ -173,9 +173,9 @@ def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     handle = student.explorer.locator(".qa-input-duration_us .noUi-handle")
     for key in ["ArrowRight"] * 14 + ["ArrowLeft"] * 4:  # ten stops make a decade
         handle.press(key)
-    student.type("cutoff_GHz", 4.0001)  # marks the end of the moves
-    wait_until(lambda: student.settle().settings()["cutoff_GHz"] != 4)
-    assert student.settings()["duration_us"] == 10
+    # The handle passed 10 on its way up too, and a busy kernel hears of each widget's moves in an order of its own.
+    student.type("cutoff_GHz", 4.0001)
+    wait_until(lambda: {("cutoff_GHz", 4.0001), ("duration_us", 10)} <= student.settle().settings().items())
     assert_workbench_shows(student, 10)
     assert student.curve("pinned open, level 0") == first
 
