@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import qutip
-from harness import peak_megabytes, row, timed, tiny
+from harness import peak_megabytes, row, scaling, timed, tiny
 from threadpoolctl import threadpool_limits
 
 import qalab as qa
@@ -157,12 +157,14 @@ def many_trajectories() -> None:
     seconds, memory = timed(lambda: sample(chain(), count))[0], megabytes(count, True)
     work = "10^4 trajectories of the chain, 18 levels, every jump kept"
     row(work, f"{seconds:.3g} s, {memory:.0f} MB", "10 s, 1 GB", seconds <= 10 and memory <= 1000)
-    one, two = (timed(lambda: sample(model, 4 * count, threads=n, keep_jumps=False), 2)[0] for n in (1, 2))  # noqa: B023
-    row("trajectories on two threads, frames kept", f"{one / two:.2f} times one", "1.7 times", one >= 1.7 * two)
-    few, many = (timed(lambda: sample(model, n, keep_jumps=False))[0] for n in (count, 10 * count))  # noqa: B023
-    memory = [megabytes(n, False) for n in (count, 10 * count)[: 1 if TINY else 2]]
-    measured = f"{many / few:.2g} times the time; {memory[0]:.0f} MB, then {memory[-1]:.0f} MB"
-    row("ten times the trajectories, no jumps kept", measured, "at most 10", many <= 10 * few)
+    scaling("trajectories, frames kept", lambda n, k: sample(model, n, threads=k, keep_jumps=False), count // 2)
+    few, many = (megabytes(n, False) for n in (count, 10 * count))
+    row(
+        "memory of ten times the trajectories, no jumps kept",
+        f"{few:.0f} MB, then {many:.0f} MB",
+        "flat",
+        many < few + 5,
+    )
 
 
 def start_up() -> None:

@@ -27,6 +27,23 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     return min(times), result
 
 
+def in_turns(*works: Callable[[], object]) -> list[float]:
+    """The best wall time of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    rounds = [[timed(work)[0] for work in works] for _ in range(1 if tiny() else 5)]
+    return [min(times) for times in zip(*rounds)]
+
+
+def scaling(solver: str, sample: Callable[[int, int], object], count: int) -> None:
+    """The rows for two threads and for ten times the samples, of sample(count, threads)."""
+    ten_small, one, two = in_turns(
+        lambda: [sample(count, 1) for _ in range(10)], lambda: sample(10 * count, 1), lambda: sample(10 * count, 2)
+    )
+    row(f"{solver}, two threads", f"{one / two:.2f} times one thread", "1.7 times", one >= 1.7 * two)
+    row(
+        f"{solver}, ten times the samples", f"{10 * one / ten_small:.1f} times the time", "at most 10", one <= ten_small
+    )
+
+
 def peak_megabytes(program: str) -> float:
     """The peak resident memory of a fresh Python that runs `program` (Linux)."""
     gauge = "\nprint([line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')][0])"

@@ -9,7 +9,7 @@ import dimod
 import numpy as np
 import openpyxl
 from dimod.serialization import coo
-from harness import row, timed, tiny
+from harness import in_turns, row, timed, tiny
 
 import qalab as qa
 from qalab.files import read_parameters
@@ -59,15 +59,20 @@ def parameters(count):
     return "".join(f"name_{i}: [1e-4, {i}]\n" for i in range(count)).encode()
 
 
-def cost(reader, content):
-    """Seconds, and the megabytes that the reader holds at its peak."""
-    file = qa.Upload("file", content)
-    seconds, _ = timed(lambda: reader(file), repeats=1 if len(content) > 5e6 else 3)
+def megabytes(reader, file):
+    """What the reader holds at its peak."""
     tracemalloc.start()
     reader(file)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / 2**20
+    return peak / 2**20
+
+
+def costs(reader, usual, large):
+    """The seconds for each of two files, the second ten times as long, and then their megabytes."""
+    files = [qa.Upload("file", content) for content in (usual, large)]
+    ten_usual, longer = in_turns(lambda: [reader(files[0]) for _ in range(10)], lambda: reader(files[1]))
+    return ten_usual / 10, longer, *(megabytes(reader, file) for file in files)
 
 
 def refusal_seconds(reader, content):
@@ -88,7 +93,7 @@ for name, reader, write, size in (
     (f"Curve of {ROWS:,} rows", qa.read_curve, csv, ROWS),
     (f"YAML of {ROWS // 10} names", read_parameters, parameters, ROWS // 10),
 ):
-    (usual, held), (longer, more) = cost(reader, write(size)), cost(reader, write(10 * size))
+    usual, longer, held, more = costs(reader, write(size), write(10 * size))
     measured = f"{usual:.3f} s and {held:.1f} MB; {longer:.3f} s and {more:.1f} MB"
     growth = max(longer / usual, more / held)
     row(f"{name}; ten times that", measured, f"at most {10 * PROPORTIONAL:g} times each", growth <= 10 * PROPORTIONAL)

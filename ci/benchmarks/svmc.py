@@ -5,7 +5,7 @@ from itertools import combinations
 import dimod
 import numpy as np
 from dwave.samplers import RotorModelAnnealingSampler
-from harness import row, timed, tiny
+from harness import row, scaling, timed, tiny
 
 import qalab as qa
 
@@ -56,6 +56,4 @@ for moves, rule in (("uniform", "MetropolisUniform"), ("transverse", "Metropolis
         peer_seconds >= 2 * seconds,
     )
 
-few, one, two = (timed(lambda: ours(count=n * COUNT, threads=k), 3)[0] for n, k in ((1, 1), (10, 1), (10, 2)))  # noqa: B023
-row("SVMC, two threads", f"{one / two:.2f} times one thread", "1.7 times", one >= 1.7 * two)
-row("SVMC, ten times the samples", f"{one / few:.2f} times the time", "at most 10 times", one <= 10 * few)
+scaling("SVMC", lambda count, threads: ours(count=count, threads=threads), COUNT // 2)

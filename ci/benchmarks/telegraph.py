@@ -2,7 +2,7 @@
 
 import numpy as np
 import qutip
-from harness import peak_megabytes, row, timed, tiny
+from harness import peak_megabytes, row, scaling, timed, tiny
 
 import qalab as qa
 
@@ -65,12 +65,7 @@ def main():
         peer_each / each >= 400,
     )
 
-    both, _ = timed(lambda: ours(count, threads=2), 3)
-    row("telegraph on two threads", f"{seconds / both:.2f} times one thread", "1.7 times", seconds / both >= 1.7)
-    tenth, _ = timed(lambda: ours(count // 10), 3)
-    row(
-        "telegraph, ten times the samples", f"{seconds / tenth:.1f} times the time", "at most 10", seconds <= 10 * tenth
-    )
+    scaling("telegraph", ours, count // 10)
 
     crowd = qa.Fluctuators.ensemble(1e-9, 12, 1000, 0.046 / np.pi, 0.2, start_bias=0.08)
     qubit, times, many = qa.hamiltonian([("Z", 0)]), np.linspace(0, 2, 21), count // 100
