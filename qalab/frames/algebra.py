@@ -42,6 +42,18 @@ def norm(matrix: np.ndarray, shift: float) -> float:
 
 
 @njit(cache=True, nogil=True)
+def distance(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """The largest difference between two matrices, and the sum of those on the diagonal."""
+    square, total = 0.0, 0.0
+    for i in range(len(first)):
+        total += abs(first[i, i] - second[i, i])
+        for j in range(len(first)):
+            difference = first[i, j] - second[i, j]
+            square = max(square, difference.real**2 + difference.imag**2)
+    return np.nan if np.isnan(total) else np.sqrt(square), total
+
+
+@njit(cache=True, nogil=True)
 def block(matrix: np.ndarray, low: int, high: int) -> np.ndarray:
     """A copy of the diagonal block from `low` to `high`."""
     result = np.empty((high - low, high - low), matrix.dtype)
@@ -105,6 +117,8 @@ def exponential(matrix: np.ndarray, time: float) -> np.ndarray:
 @njit(cache=True, nogil=True)
 def conjugate(unitary: np.ndarray, rho: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """U rho U^+ for matrices that are block diagonal."""
+    if len(bounds) == 2:
+        return unitary @ rho @ adjoint(unitary)
     result = np.zeros_like(rho)
     for sector in range(len(bounds) - 1):
         low, high = bounds[sector], bounds[sector + 1]

@@ -15,6 +15,7 @@ from numba import njit
 
 from qalab.frames.algebra import adjoint, affine, block, log_unitary, nearest_unitary, put_block
 from qalab.frames.gauge import align
+from qalab.frames.small_eigh import eigh
 
 End = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # a frame's energies, clusters, terms and coefficients
 
@@ -28,6 +29,7 @@ class Link(NamedTuple):
     turn: np.ndarray  # K
     turn_change: np.ndarray  # dK
     energy: np.ndarray  # E at the start, its mean, and E at the end
+    crosses: bool  # whether any levels change their order
     escape: np.ndarray  # each level's overlap squared with the dropped levels; and the same over their gaps squared
 
 
@@ -41,7 +43,7 @@ def _join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: n
     size = bounds[-1]
     before, after = np.zeros((size, size), overlap.dtype), np.zeros((size, size), overlap.dtype)
     turn, turn_change = np.zeros((size, size), overlap.dtype), np.zeros((size, size), overlap.dtype)
-    follows, energy = np.empty(size, np.int64), np.empty((3, size))
+    follows, energy, crosses = np.empty(size, np.int64), np.empty((3, size)), False
     for sector in range(len(bounds) - 1):
         low, high = bounds[sector], bounds[sector + 1]
         w = nearest_unitary(block(overlap, low, high))  # truncation leaves it slightly short of unitary
@@ -59,6 +61,7 @@ def _join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: n
         for a in range(high - low):
             for b in range(high - low):
                 gap0, gap1 = energy[0, low + a] - energy[0, low + b], energy[2, low + a] - energy[2, low + b]
+                crosses |= gap0 * gap1 < 0
                 # K = dH/du over the gap, which is of no use where the gap closes
                 if gap0 * gap1 > max(1e-14, (gap0 - gap1) ** 2):
                     change[a, b] = slope1[a, b] / gap1 - slope0[a, b] / gap0
@@ -66,7 +69,7 @@ def _join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: n
         put_block(after, low, new_basis)
         put_block(turn_change, low, change)
         put_block(turn, low, log - (change @ log - log @ change) / 12)  # log W holds this commutator as well as K
-    return before, after, follows, turn, turn_change, energy
+    return before, after, follows, turn, turn_change, energy, crosses
 
 
 @njit(cache=True, nogil=True)
@@ -123,8 +126,7 @@ def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarr
 @njit(cache=True, nogil=True)
 def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
     """exp(M/2) exp(int u exp(-M u) B exp(M u) du) exp(M/2)."""
-    phases, modes = np.linalg.eigh(mean)
-    modes = modes.copy()
+    phases, modes = eigh(mean)
     half = np.exp(-0.5j * phases)
     kick = adjoint(modes) @ drift @ modes
     for a in range(len(kick)):

@@ -33,9 +33,7 @@ class Dissipator(NamedTuple):
     starts: np.ndarray
     sector: np.ndarray
     rates: np.ndarray  # the total rate of b -> a, guard levels included
-    level_jumps: (
-        np.ndarray
-    )  # take the place of `jumps` for the elements of rho between equal energies; see detection.py
+    level_jumps: np.ndarray  # stand in for `jumps` where rho joins equal energies; see detection.py
 
 
 def channels(model: Model, bath: Environment) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qalab.describe.protocol import Gate
-from qalab.frames.algebra import conjugate
+from qalab.frames.algebra import conjugate, distance
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.link import Link, propagator, skipped_crossings
 from qalab.frames.rates import Dissipator, Rates
@@ -134,24 +134,25 @@ class Stepper:
         turned = self._turn(first, relaxed)
         twice = self._turn(second, turned)
         # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
-        error = max(2, self.taken / 50) * abs(twice - self._turn(whole, relaxed)).max()
+        error = max(2, self.taken / 50) * distance(twice, self._turn(whole, relaxed))[0]
         error += 10 * (self._skipped(first, rho) + self._skipped(second, turned))
         if self.rates is None or error > 4 * self.tol:
             return turned, twice, error
         halfway = self.apply(first, rho)
         unsettled = self._turn(second, self._relax(second.start, halfway, half / 2))
         fine = self._relax(whole.end, unsettled, half / 2)
-        # Both use the same two unitaries, so this is the second-order error of splitting off the bath, alone.
-        correction = (fine - self._relax(whole.end, twice, half)) / 3
+        # Both use the same two unitaries, so they differ by three times the error of splitting off the bath, alone.
+        coarse = self._relax(whole.end, twice, half)
+        largest, in_populations = distance(fine, coarse)
         stiffness = min(1, _fastest_rate(first.end) * half / 15)  # extrapolation is of little use to a stiff step
         # Where Bohr frequencies merge, as they do at s = 0, D jumps and the error is of first order.
         abrupt = (
             len({len(node.dissipator.starts) for node in (whole.start, first.end, whole.end) if node.dissipator}) > 1
         )
-        error += (3 if abrupt else 1) * abs(correction).max() + stiffness * abs(correction.diagonal()).sum()
+        error += (largest if abrupt else largest / 3) + stiffness * in_populations / 3
         if watched:
             error += 2 * self._lag(whole.end, unsettled, fine, half / 2)
-        return halfway, fine + correction, error
+        return halfway, fine + (fine - coarse) * (1 / 3), error
 
     def _lag(self, node: Node, before: np.ndarray, after: np.ndarray, time: float) -> float:
         """How far a state trails a moving equilibrium. Steps that relax it fully miss this, halved or not."""
@@ -165,6 +166,8 @@ class Stepper:
 
     def _skipped(self, move: Move, rho: np.ndarray) -> float:
         assert move.link is not None
+        if not move.link.crosses:
+            return 0.0
         dissipator = move.start.dissipator
         diagonals = NO_CHANNELS if dissipator is None else dissipator.jumps.diagonal().T.copy()
         return skipped_crossings(move.link, move.duration, rho, diagonals)
