@@ -11,13 +11,12 @@ from functools import partial
 
 import numpy as np
 import qutip
-from harness import peak_megabytes, row, scaling, timed, tiny
+from harness import ROUNDS, in_turns, peak_megabytes, row, scaling, timed, tiny
 from threadpoolctl import threadpool_limits
 
 import qalab as qa
 
 TINY = tiny()
-REPEATS = 1 if TINY else 15
 BATH = qa.Ohmic(1.27e-4, 4 * qa.GHz, 2.6)
 CHAIN = "qa.ising([-0.25] + [0] * 7, {(i, i + 1): -1 for i in range(7)}, qa.schedules.dw1())"
 warnings.filterwarnings("ignore", "keeping", qa.AccuracyWarning)  # these cases truncate on purpose
@@ -46,29 +45,45 @@ def for_qutip(model: qa.Model, duration: float) -> tuple[qutip.QobjEvo, qutip.Qo
     return hamiltonian, qutip.Qobj(np.full(model.dimension, model.dimension**-0.5))
 
 
-def at_equal_accuracy(peer: Callable[[dict], np.ndarray], exact: np.ndarray, loosest: int) -> tuple[float, float, int]:
-    """The time and error of the peer at its loosest tolerance that is right to 1e-4, which is ours by default."""
+def on_new_models(build: Callable[[], qa.Model], solve: Callable[[qa.Model], qa.Run], count: int) -> Callable[[], None]:
+    """Work for `in_turns`: `count` solves. Their models are described beforehand, as the peer's Hamiltonian is."""
+    models = [build() for _ in range(count * ROUNDS)]
+
+    def work() -> None:
+        for _ in range(count):
+            solve(models.pop())
+
+    return work
+
+
+def at_equal_accuracy(peer: Callable[[dict], np.ndarray], exact: np.ndarray, loosest: int) -> tuple[int, float]:
+    """The digits of the peer's loosest tolerance that is right to 1e-4, which is ours by default, and its error."""
     for digits in range(loosest, 13):
-        options = {"rtol": 10.0**-digits, "atol": 10.0 ** -(digits + 2), "nsteps": 10**9}
-        seconds, probabilities = timed(lambda: peer(options))  # noqa: B023
-        if (error := abs(probabilities - exact).max()) <= 1e-4:
+        if (error := abs(peer(tolerances(digits)) - exact).max()) <= 1e-4:
             break
-    if seconds < 3 and not TINY:  # a short run can fall wholly in a slow spell of the machine
-        seconds = min(seconds, timed(lambda: peer(options), 4)[0])
-    return seconds, error, digits
+    return digits, error
 
 
-def beside(
-    work: str, ours: Callable[..., qa.Run], peer: Callable[[dict], np.ndarray], loosest: int, target: int
-) -> int:
-    exact = ours(tol=1e-7).probabilities.values
-    seconds, run = timed(ours, REPEATS)
-    error = abs(run.probabilities.values - exact).max()
-    peer_seconds, peer_error, digits = at_equal_accuracy(peer, exact, loosest)
-    measured = f"{seconds:.3g} s (error {error:.0e}) against {peer_seconds:.3g} s ({peer_error:.0e})"
-    ratio = peer_seconds / seconds
-    row(work, f"{measured}: {ratio:.3g} times", f"{target} times", ratio >= target and error <= 1e-4)
-    return digits
+def tolerances(digits: int) -> dict:
+    return {"rtol": 10.0**-digits, "atol": 10.0 ** -(digits + 2), "nsteps": 10**9}
+
+
+def beside(work: str, build: Callable, solve: Callable, peers: dict[str, tuple], loosest: int, count: int) -> None:
+    """A row for each of `peers`, {name: (solver, target)}. They differ only in speed, so share one tolerance."""
+    exact, count = solve(build(), tol=1e-7).probabilities.values, 1 if TINY else count
+    error = abs(solve(build()).probabilities.values - exact).max()
+    digits, peer_error = at_equal_accuracy(next(iter(peers.values()))[0], exact, loosest)
+    theirs = [partial(peer, tolerances(digits)) for peer, _ in peers.values()]
+    ours, *others = in_turns(on_new_models(build, solve, count), *theirs)
+    for (name, (_, target)), seconds in zip(peers.items(), others):
+        ratio = seconds / (ours / count)
+        measured = f"{ours / count:.3g} s (error {error:.0e}) against {seconds:.3g} s ({peer_error:.0e})"
+        row(
+            f"{work}, against {name}",
+            f"{measured}: {ratio:.3g} times",
+            f"{target} times",
+            ratio >= target and error <= 1e-4,
+        )
 
 
 def against_brmesolve() -> None:
@@ -81,38 +96,51 @@ def against_brmesolve() -> None:
         thermal = w / -math.expm1(-w / BATH.temperature) if w else BATH.temperature
         return 2 * math.pi * BATH.eta * thermal * math.exp(-abs(w) / BATH.cutoff)
 
-    def ours(**options: float) -> qa.Run:
-        return open_anneal(four(), duration, times=[duration], **options)
-
     def peer(spectrum: object, options: dict) -> np.ndarray:
         couplings = [(qutip.Qobj(z), spectrum) for z in four().couplings("independent")]
         result = qutip.brmesolve(hamiltonian, start, [0, duration], couplings, sec_cutoff=1e-6, options=options)
         return result.final_state.diag().real
 
-    work = "4-qubit master equation, 500 ns, against QuTiP's `brmesolve`"
-    digits = beside(work + " tuned with a tabulated spectrum", ours, partial(peer, table), 4, 200)
-    beside(work + " with the spectrum as a function", ours, partial(peer, function), digits, 500)
+    peers = {
+        "QuTiP's `brmesolve` tuned with a tabulated spectrum": (partial(peer, table), 200),
+        "QuTiP's `brmesolve`": (partial(peer, function), 500),
+    }
+    beside(
+        "4-qubit master equation, 500 ns",
+        four,
+        partial(open_anneal, duration=duration, times=[duration]),
+        peers,
+        4,
+        100,
+    )
 
 
-def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, target: int) -> None:
+def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, target: int, count: int) -> None:
     hamiltonian, start = for_qutip(build(), duration)
 
-    def ours(**options: float) -> qa.Run:
-        return qa.schrodinger(build(), qa.forward(duration), times=[duration], progress=False, **options)
+    ours = partial(qa.schrodinger, protocol=qa.forward(duration), times=[duration], progress=False)
 
     def peer(options: dict) -> np.ndarray:
         return abs(qutip.sesolve(hamiltonian, start, [0, duration], options=options).final_state.full().ravel()) ** 2
 
-    beside(f"{work}, against QuTiP's `sesolve`", ours, peer, 5, target)
+    beside(work, build, ours, {"QuTiP's `sesolve`": (peer, target)}, 5, count)
 
 
 def duration_and_reuse() -> None:
-    short, long = (timed(lambda: open_anneal(four(), duration), REPEATS)[0] for duration in (500, 50 * qa.us))  # noqa: B023
+    def solved() -> qa.Model:
+        open_anneal(model := four(), 500)
+        return model
+
+    count, colder = 1 if TINY else 10, qa.Ohmic(1.27e-4, 4 * qa.GHz, 1.57)
+    short, long, again = np.divide(
+        in_turns(
+            on_new_models(four, partial(open_anneal, duration=500), count),
+            on_new_models(four, partial(open_anneal, duration=50 * qa.us), count),
+            on_new_models(solved, partial(open_anneal, duration=500, bath=colder), count),
+        ),
+        count,
+    )
     row("the same master equation at 50 us", f"{long:.3g} s: {long / short:.2g} times", "at most 3", long <= 3 * short)
-    solved = [four() for _ in range(REPEATS)]
-    for model in solved:
-        open_anneal(model, 500)
-    again = timed(lambda: open_anneal(solved.pop(), 500, qa.Ohmic(1.27e-4, 4 * qa.GHz, 1.57)), REPEATS)[0]
     work = "the same model again at another temperature, frames kept"
     row(work, f"{again:.3g} s: {short / again:.2g} times as fast", "2 times", short >= 2 * again)
 
@@ -185,8 +213,8 @@ def start_up() -> None:
 against_brmesolve()
 duration_and_reuse()
 chain_of_eight()
-against_sesolve("closed 4-qubit anneal, 10 us", four, 20 if TINY else 10 * qa.us, 20)
+against_sesolve("closed 4-qubit anneal, 10 us", four, 20 if TINY else 10 * qa.us, 20, count=20)
 fields = np.cos(np.arange(7 if TINY else 14)).tolist()
-against_sesolve("closed 14-qubit anneal, 10 ns", lambda: linear_chain(fields), 10, 2)
+against_sesolve("closed 14-qubit anneal, 10 ns", lambda: linear_chain(fields), 10, 2, count=3)
 many_trajectories()
 start_up()

@@ -1,6 +1,7 @@
 """What the benchmarks share: a clock, a memory gauge and a table row."""
 
 import argparse
+import statistics
 import subprocess
 import sys
 import time
@@ -17,6 +18,9 @@ def tiny() -> bool:
     return parser.parse_args().tiny
 
 
+ROUNDS = 1 if tiny() else 5
+
+
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     """The best wall time in seconds, and the last result."""
     times = []
@@ -28,9 +32,9 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
 
 
 def in_turns(*works: Callable[[], object]) -> list[float]:
-    """The best wall time of each. They take turns, so that a slow spell of the machine falls on all alike."""
-    rounds = [[timed(work)[0] for work in works] for _ in range(1 if tiny() else 5)]
-    return [min(times) for times in zip(*rounds)]
+    """The median wall time of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    rounds = [[timed(work)[0] for work in works] for _ in range(ROUNDS)]
+    return [statistics.median(times) for times in zip(*rounds)]
 
 
 def scaling(solver: str, sample: Callable[[int, int], object], count: int) -> None:
