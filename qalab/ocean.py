@@ -1,4 +1,4 @@
-"""A dimod sampler backed by our solvers. It needs the extra: pip install "qalab[ocean]"."""
+"""A dimod sampler backed by our solvers. It needs dimod, which the extra "ocean" installs."""
 
 import difflib
 import inspect
@@ -20,7 +20,7 @@ from qalab.solvers.svmc import svmc
 try:
     import dimod
 except ImportError as error:
-    raise ImportError('qalab.ocean needs dimod; install it with pip install "qalab[ocean]"') from error
+    raise ImportError("qalab.ocean needs dimod, which is not installed: pip install dimod") from error
 
 __all__ = ["Sampler"]
 

@@ -94,7 +94,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('a scheduler needs Dask, which is not installed: pip install "qalab[dask]"') from None
+        raise InputError('a scheduler needs Dask, which is not installed: pip install "dask[distributed]"') from None
     if isinstance(scheduler, Client):
         yield scheduler
         return

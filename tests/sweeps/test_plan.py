@@ -141,7 +141,7 @@ def test_bad_options_are_refused_before_the_folder_is_made(sweep_file, monkeypat
         with pytest.raises(qa.InputError, match=reason):
             qa.sweep(file, file.parent / "out", **options)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(qa.InputError, match=r"qalab\[dask\]"):
+    with pytest.raises(qa.InputError, match=r"dask\[distributed\]"):
         qa.sweep(file, file.parent / "out", scheduler=address)
     assert not (file.parent / "out").exists()
 
