@@ -1,6 +1,5 @@
 """The quantum solvers on small models, beside QuTiP. Every timed solve gets a new model, so nothing is cached."""
 
-import math
 import os
 import subprocess
 import sys
@@ -56,63 +55,45 @@ def on_new_models(build: Callable[[], qa.Model], solve: Callable[[qa.Model], qa.
     return work
 
 
-def at_equal_accuracy(peer: Callable[[dict], np.ndarray], exact: np.ndarray, loosest: int) -> tuple[int, float]:
-    """The digits of the peer's loosest tolerance that is right to 1e-4, which is ours by default, and its error."""
-    for digits in range(loosest, 13):
-        if (error := abs(peer(tolerances(digits)) - exact).max()) <= 1e-4:
-            break
-    return digits, error
+def beside(work: str, build: Callable, solve: Callable, peer: Callable, digits: range, count: int, target: int) -> None:
+    """Our default settings against the peer's quickest: first at our own error, then at the 1e-4 that we promise.
 
-
-def tolerances(digits: int) -> dict:
-    return {"rtol": 10.0**-digits, "atol": 10.0 ** -(digits + 2), "nsteps": 10**9}
-
-
-def beside(work: str, build: Callable, solve: Callable, peers: dict[str, tuple], loosest: int, count: int) -> None:
-    """A row for each of `peers`, {name: (solver, target)}. They differ only in speed, so share one tolerance."""
+    The peer's time need not fall with its tolerance, so each of `digits` is tried.
+    """
     exact, count = solve(build(), tol=1e-7).probabilities.values, 1 if TINY else count
     error = abs(solve(build()).probabilities.values - exact).max()
-    digits, peer_error = at_equal_accuracy(next(iter(peers.values()))[0], exact, loosest)
-    theirs = [partial(peer, tolerances(digits)) for peer, _ in peers.values()]
-    ours, *others = in_turns(on_new_models(build, solve, count), *theirs)
-    for (name, (_, target)), seconds in zip(peers.items(), others):
+    assert error <= 1e-4, error
+    trials = []
+    for each in digits[-1:] if TINY else digits:
+        tuned = partial(peer, {"rtol": 10.0**-each, "atol": 10.0 ** -(each + 2), "nsteps": 10**9})
+        seconds, probabilities = timed(tuned)
+        trials.append((seconds, abs(probabilities - exact).max(), tuned))
+    equal, looser = (min(trial for trial in trials if trial[1] <= allowed) for allowed in (max(error, 1e-5), 1e-4))
+    chosen = [equal] if equal is looser else [equal, looser]
+    ours, *others = in_turns(on_new_models(build, solve, count), *(tuned for _, _, tuned in chosen))
+    for trial, seconds in zip(chosen, others):
         ratio = seconds / (ours / count)
-        measured = f"{ours / count:.3g} s (error {error:.0e}) against {seconds:.3g} s ({peer_error:.0e})"
-        row(
-            f"{work}, against {name}",
-            f"{measured}: {ratio:.3g} times",
-            f"{target} times",
-            ratio >= target and error <= 1e-4,
-        )
+        measured = f"{ours / count:.3g} s (error {error:.0e}) against {seconds:.3g} s ({trial[1]:.0e})"
+        measured += f": {ratio:.1f} times"
+        if trial is equal:
+            row(work, measured, f"{target} times", ratio >= target)
+        else:
+            row("the same, with QuTiP allowed an error of 1e-4", measured)
 
 
 def against_brmesolve() -> None:
     duration = 2 if TINY else 500
     hamiltonian, start = for_qutip(four(), duration)
     frequencies = np.linspace(-40, 40, 8001)
-    table = qutip.coefficient(BATH.rate(frequencies), tlist=frequencies)  # looked up in compiled code
+    table = qutip.coefficient(BATH.rate(frequencies), tlist=frequencies)  # a quarter quicker than a function
 
-    def function(w: float) -> float:
-        thermal = w / -math.expm1(-w / BATH.temperature) if w else BATH.temperature
-        return 2 * math.pi * BATH.eta * thermal * math.exp(-abs(w) / BATH.cutoff)
-
-    def peer(spectrum: object, options: dict) -> np.ndarray:
-        couplings = [(qutip.Qobj(z), spectrum) for z in four().couplings("independent")]
+    def peer(options: dict) -> np.ndarray:
+        couplings = [(qutip.Qobj(z), table) for z in four().couplings("independent")]
         result = qutip.brmesolve(hamiltonian, start, [0, duration], couplings, sec_cutoff=1e-6, options=options)
         return result.final_state.diag().real
 
-    peers = {
-        "QuTiP's `brmesolve` tuned with a tabulated spectrum": (partial(peer, table), 200),
-        "QuTiP's `brmesolve`": (partial(peer, function), 500),
-    }
-    beside(
-        "4-qubit master equation, 500 ns",
-        four,
-        partial(open_anneal, duration=duration, times=[duration]),
-        peers,
-        4,
-        100,
-    )
+    ours = partial(open_anneal, duration=duration, times=[duration])
+    beside("4-qubit master equation, 500 ns, against QuTiP's `brmesolve`", four, ours, peer, range(3, 9), 100, 500)
 
 
 def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, target: int, count: int) -> None:
@@ -123,7 +104,7 @@ def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, t
     def peer(options: dict) -> np.ndarray:
         return abs(qutip.sesolve(hamiltonian, start, [0, duration], options=options).final_state.full().ravel()) ** 2
 
-    beside(work, build, ours, {"QuTiP's `sesolve`": (peer, target)}, 5, count)
+    beside(f"{work}, against QuTiP's `sesolve`", build, ours, peer, range(5, 13), count, target)
 
 
 def duration_and_reuse() -> None:
@@ -142,7 +123,7 @@ def duration_and_reuse() -> None:
     )
     row("the same master equation at 50 us", f"{long:.3g} s: {long / short:.2g} times", "at most 3", long <= 3 * short)
     work = "the same model again at another temperature, frames kept"
-    row(work, f"{again:.3g} s: {short / again:.2g} times as fast", "2 times", short >= 2 * again)
+    row(work, f"{again:.3g} s: {short / again:.2f} times as fast", "2 times", short >= 2 * again)
 
 
 def chain_of_eight() -> None:

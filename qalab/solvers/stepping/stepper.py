@@ -181,4 +181,4 @@ class Stepper:
 
 def _fastest_rate(node: Node) -> float:
     assert node.dissipator is not None
-    return node.dissipator.loss.diagonal().real.max()
+    return max(node.dissipator.loss.diagonal().real.tolist())
