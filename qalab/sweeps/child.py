@@ -28,6 +28,13 @@ from nbclient.exceptions import DeadKernelError
 from papermill.translators import PythonTranslator, papermill_translators
 
 LONGEST_SOCKET_PATH = 100
+# Taking the libraries apart at exit costs half a second. The notebook's own objects are finalised before the freeze.
+LAUNCHER = """
+import atexit, gc, runpy
+atexit.register(gc.freeze)
+atexit.register(gc.collect)
+runpy.run_module("ipykernel_launcher", run_name="__main__")
+"""
 
 
 class Literals(PythonTranslator):
@@ -48,6 +55,9 @@ class Kernel(AsyncKernelManager):
         super().__init__(
             kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), connection_file=sockets + ".json", **options
         )
+
+    def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
+        return [sys.executable, "-c", LAUNCHER, "-f", self.connection_file, *(extra_arguments or ())]
 
 
 def run() -> dict[str, Any]:

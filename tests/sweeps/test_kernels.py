@@ -84,6 +84,8 @@ def test_a_point_that_fails_or_dies_costs_no_other(tmp_path, capsys):
             thread.start(), thread.join()
         with open("seen.txt", "w") as file:
             file.write(ascii([text, h, helper.greeting(), os.environ["QALAB_SWEEP"], os.environ["OMP_NUM_THREADS"]]))
+        cycle = [open("unclosed.txt", "w")]
+        cycle += [cycle, cycle[0].write("kept")]
         import warnings
         warnings.warn("lower tol=", type("AccuracyWarning", (UserWarning,), {}))
     """
@@ -104,7 +106,8 @@ def test_a_point_that_fails_or_dies_costs_no_other(tmp_path, capsys):
     assert "point 3 (fate = 'lives') may be inaccurate: lower tol=" in said
     assert "no good" in (tmp_path / "out" / table["notebook"][0]).read_text()
     made = (tmp_path / "out" / table["notebook"][3]).parent / "files"
-    assert [path.name for path in made.iterdir()] == ["seen.txt"]
+    assert sorted(path.name for path in made.iterdir()) == ["seen.txt", "unclosed.txt"]
+    assert (made / "unclosed.txt").read_text() == "kept"
     threads = str(max(1, available_threads() // 4))
     assert (made / "seen.txt").read_text() == ascii([text, {0: 1e-4}, "hello", "1", threads])
 
