@@ -11,7 +11,7 @@ import nbformat
 import numpy as np
 import papermill
 import xarray as xr
-from harness import row, timed, tiny
+from harness import in_turns, row, tiny
 
 import qalab as qa
 from qalab.results.record import write_record
@@ -27,13 +27,11 @@ def notebook(path: Path, code: str) -> Path:
     return path
 
 
-def sweep_seconds(source: Path, points: int, workers: int) -> float:
+def sweep(source: Path, points: int, workers: int) -> None:
     """From the check to the report."""
     with tempfile.TemporaryDirectory() as out:
-        grid = {"notebook": source, "sweep": {"x": range(points)}}
-        seconds, found = timed(lambda: qa.sweep(grid, out, workers=workers, progress=False))
+        found = qa.sweep({"notebook": source, "sweep": {"x": range(points)}}, out, workers=workers, progress=False)
         assert found.failed.empty and found.ran == points
-    return seconds
 
 
 def driver_memory(empty: Path, sizes: tuple[int, int]) -> list[float]:
@@ -55,22 +53,23 @@ def driver_memory(empty: Path, sizes: tuple[int, int]) -> list[float]:
     peaks = []
     with mock.patch.object(execute, "_start", start):
         for points in sizes:
-            sweep_seconds(empty, points, 2)
+            sweep(empty, points, 2)
             peaks.append(int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024)
     return peaks
 
 
 def main() -> None:
-    points, sizes = (1, (2, 4)) if tiny() else (8, (20, 200))
+    points, sizes = (1, (2, 4)) if tiny() else (6, (20, 200))
     with tempfile.TemporaryDirectory() as name:
         empty = notebook(Path(name, "empty.ipynb"), "")
         recording = notebook(Path(name, "recording.ipynb"), "" if tiny() else RECORDING)
         few, many = driver_memory(empty, sizes)
-        alone, _ = timed(
+        alone, one, two = in_turns(
             lambda: papermill.execute_notebook(empty, Path(name, "out.ipynb"), {"x": 1}, progress_bar=False),
-            repeats=1 if tiny() else 3,
+            lambda: sweep(recording, points, 1),
+            lambda: sweep(recording, points, 2),
         )
-        one, two = (sweep_seconds(recording, points, workers) / points for workers in (1, 2))
+    one, two = one / points, two / points
     row(
         "Sweep: a point that imports qalab and records, beyond papermill's own time for an empty notebook",
         f"{one - alone:.1f} s ({one:.1f} s against {alone:.1f} s)",
