@@ -72,4 +72,4 @@ with tempfile.TemporaryDirectory() as temporary:
     )
     subprocess.run([sys.executable, "-m", "venv", scratch / "env"], check=True)
     check(str(next(scratch.glob("*.whl"))), scratch / "env/bin", scratch / "wheel")
-    check(f"qalab @ git+{CHECKOUT.as_uri()}", scratch / "env/bin", scratch / "git URL")
+    check(f"git+{CHECKOUT.as_uri()}", scratch / "env/bin", scratch / "git URL")
