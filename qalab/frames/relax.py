@@ -14,7 +14,7 @@ LARGEST_MATRIX = 2000  # elements in a block whose generator is worth writing do
 def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
     """The density matrix after `time` ns under the dissipator alone."""
     pairs, starts, sector, loss = dissipator.pairs, dissipator.starts, dissipator.sector, dissipator.loss
-    result, jumps = np.zeros_like(rho), dissipator.jumps
+    result = np.zeros_like(rho)
     members, values = np.empty_like(pairs), np.empty(len(pairs), np.complex128)
     zero = (len(starts) - 1) // 2  # the frequencies are symmetric, and rho at -w is the adjoint of rho at w
     for group in range(zero, len(starts) - 1):
@@ -27,13 +27,12 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
                 count += 1
         if size < NEGLIGIBLE:
             continue
-        if count == 1 and group != zero:
+        jumps = dissipator.level_jumps if group == zero else dissipator.jumps
+        if count == 1:
             a, c = members[0, 0], members[0, 1]
             values[0] *= np.exp(time * _entry(jumps, loss, a, c, a, c))
         else:
-            _relax_block(
-                dissipator.level_jumps if group == zero else jumps, loss, members[:count], values[:count], time
-            )
+            _relax_block(jumps, loss, members[:count], values[:count], time)
         for i in range(count):
             a, c = members[i, 0], members[i, 1]
             result[a, c] = values[i]
@@ -84,11 +83,10 @@ def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, value
 def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     result = np.empty_like(vector)
     for i in range(len(vector)):
-        real, imaginary = 0.0, 0.0  # apart, so that a real matrix costs real products
+        total = 0j
         for j in range(len(vector)):
-            real += matrix[i, j] * vector[j].real
-            imaginary += matrix[i, j] * vector[j].imag
-        result[i] = real + 1j * imaginary
+            total += matrix[i, j] * vector[j]
+        result[i] = total
     return result
 
 
