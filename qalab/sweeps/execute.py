@@ -16,8 +16,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from qalab.frames.threads import available_threads
 from qalab.results.record import TARGET
-from qalab.solvers.sampling.ensemble import available_threads
 from qalab.sweeps.plan import Plan, Point
 
 NOTEBOOK, RECORD = "notebook.ipynb", "record.npz"
