@@ -86,9 +86,9 @@ def against_brmesolve() -> None:
     hamiltonian, start = for_qutip(four(), duration)
     frequencies = np.linspace(-40, 40, 8001)
     table = qutip.coefficient(BATH.rate(frequencies), tlist=frequencies)  # a quarter quicker than a function
+    couplings = [(qutip.Qobj(z), table) for z in four().couplings("independent")]
 
     def peer(options: dict) -> np.ndarray:
-        couplings = [(qutip.Qobj(z), table) for z in four().couplings("independent")]
         result = qutip.brmesolve(hamiltonian, start, [0, duration], couplings, sec_cutoff=1e-6, options=options)
         return result.final_state.diag().real
 
