@@ -67,8 +67,9 @@ def test_master_equation_against_brute_force(problem, action):
     hamiltonian, couplings, rate = brute(problem, 0.01)
     expected = feedback_oracle.master_equation(hamiltonian, 2, couplings, rate, action, 0.7)
     feedback = qa.Feedback(action, efficiency=0.7)
-    run = qa.master_equation(qa.ising(*problem, SCHEDULE), qa.forward(2), bath(0.01), feedback=feedback)
-    assert abs(run.state - expected).max() < 1e-4
+    for tol, allowed in ((1e-4, 1e-4), (1e-5, 5e-5)):
+        run = qa.master_equation(qa.ising(*problem, SCHEDULE), qa.forward(2), bath(0.01), feedback=feedback, tol=tol)
+        assert abs(run.state - expected).max() < allowed
 
 
 def test_a_pulse_on_the_qubit_that_jumped_against_brute_force():
