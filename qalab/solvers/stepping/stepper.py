@@ -6,16 +6,17 @@ A step is halved until it agrees with its two halves, and the difference then ra
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qalab.describe.protocol import Gate
-from qalab.frames.algebra import conjugate, distance
+from qalab.frames.algebra import conjugate
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.link import Link, propagator, skipped_crossings
 from qalab.frames.rates import Dissipator, Rates
 from qalab.frames.relax import relax
+from qalab.solvers.stepping.doubling import split_twice, turn_twice
 from qalab.solvers.stepping.mesh import Point
 
 DEEPEST = 36  # halvings of a piece; below that s and t have no digits left
@@ -85,7 +86,8 @@ class Stepper:
     def apply(self, move: Move, rho: np.ndarray) -> np.ndarray:
         """The state after one step."""
         half = move.duration / 2
-        return self._relax(move.end, self._turn(move, self._relax(move.start, rho, half)), half)
+        turned = conjugate(move.unitary, self._relax(move.start, rho, half), self.frames.bounds)
+        return self._relax(move.end, turned, half)
 
     def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Move, np.ndarray]]:
         """Yield each step across a piece, and the state after it. One of them ends halfway.
@@ -102,9 +104,7 @@ class Stepper:
 
     def _refine(self, whole: Move, rho: np.ndarray, watched: bool, depth: int) -> Iterator[tuple[Move, np.ndarray]]:
         middle = self.node(whole.start.point.halfway(whole.end.point))
-        tuned = middle if middle.lamb_shift is None else self._for_simpson(whole.start, middle, whole.end)
-        first, second = self.move(whole.start, tuned), self.move(tuned, whole.end)
-        first, second = first._replace(end=middle), second._replace(start=middle)
+        first, second = self._halves(whole.start, middle, whole.end)
         halfway, final, error = self._attempt(whole, first, second, rho, watched)
         if error > self.tol and depth < DEEPEST:
             for half, seen in ((first, watched and depth == 0), (second, watched)):
@@ -117,52 +117,30 @@ class Stepper:
         yield first, halfway
         yield second, final
 
-    def _for_simpson(self, start: Node, middle: Node, end: Node) -> Node:
-        """The middle node, with the Lamb shift that makes two trapezoids add up to Simpson's rule."""
-        assert middle.lamb_shift is not None
+    def _halves(self, start: Node, middle: Node, end: Node) -> tuple[Move, Move]:
+        """Both halves of a step. Their Lamb shift halfway is the one that makes two trapezoids Simpson's rule."""
+        if middle.lamb_shift is None:
+            return self.move(start, middle), self.move(middle, end)
         arriving, leaving = self.frames.link(start.frame, middle.frame), self.frames.link(middle.frame, end.frame)
         forward, back = arriving.after @ arriving.before.conj().T, leaving.before @ leaving.after.conj().T
         ends = forward @ start.lamb_shift @ forward.conj().T + back @ end.lamb_shift @ back.conj().T
-        return middle._replace(lamb_shift=middle.lamb_shift * (4 / 3) - ends / 6)
+        tuned = middle._replace(lamb_shift=middle.lamb_shift * (4 / 3) - ends / 6)
+        return self.move(start, tuned)._replace(end=middle), self.move(tuned, end)._replace(start=middle)
 
     def _attempt(
         self, whole: Move, first: Move, second: Move, rho: np.ndarray, watched: bool
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The state halfway and at the end, and an estimate of the error that they would bring to the run."""
-        half = whole.duration / 2
-        relaxed = self._relax(whole.start, rho, half)
-        turned = self._turn(first, relaxed)
-        twice = self._turn(second, turned)
+        duration, bounds, unitaries = whole.duration, self.frames.bounds, (first.unitary, second.unitary)
+        relaxed = self._relax(whole.start, rho, duration / 2)
+        turned, twice, error = turn_twice(whole.unitary, *unitaries, relaxed, bounds)
         # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
-        error = max(2, self.taken / 50) * distance(twice, self._turn(whole, relaxed))[0]
-        error += 10 * (self._skipped(first, rho) + self._skipped(second, turned))
+        error = max(2, self.taken / 50) * error + 10 * (self._skipped(first, rho) + self._skipped(second, turned))
         if self.rates is None or error > 4 * self.tol:
             return turned, twice, error
-        halfway = self.apply(first, rho)
-        unsettled = self._turn(second, self._relax(second.start, halfway, half / 2))
-        fine = self._relax(whole.end, unsettled, half / 2)
-        # Both use the same two unitaries, so they differ by three times the error of splitting off the bath, alone.
-        coarse = self._relax(whole.end, twice, half)
-        largest, in_populations = distance(fine, coarse)
-        stiffness = min(1, _fastest_rate(first.end) * half / 15)  # extrapolation is of little use to a stiff step
-        # Where Bohr frequencies merge, as they do at s = 0, D jumps and the error is of first order.
-        abrupt = (
-            len({len(node.dissipator.starts) for node in (whole.start, first.end, whole.end) if node.dissipator}) > 1
-        )
-        error += (largest if abrupt else largest / 3) + stiffness * in_populations / 3
-        if watched:
-            error += 2 * self._lag(whole.end, unsettled, fine, half / 2)
-        return halfway, fine + (fine - coarse) * (1 / 3), error
-
-    def _lag(self, node: Node, before: np.ndarray, after: np.ndarray, time: float) -> float:
-        """How far a state trails a moving equilibrium. Steps that relax it fully miss this, halved or not."""
-        fastest = _fastest_rate(node)
-        if fastest * time < 1.5:
-            return 0.0
-        settled = abs((after - before).diagonal()).max()
-        instant = 0.05 / fastest
-        speed = abs((self._relax(node, before, instant) - before).diagonal()).max() / instant
-        return settled**2 / (2 * speed * time) if speed * time > 3 * settled else 0.0
+        baths: Any = whole.start.dissipator, first.end.dissipator, whole.end.dissipator
+        halfway, final, of_splitting = split_twice(baths, *unitaries, rho, twice, duration, bounds, watched)
+        return halfway, final, error + of_splitting
 
     def _skipped(self, move: Move, rho: np.ndarray) -> float:
         assert move.link is not None
@@ -172,13 +150,5 @@ class Stepper:
         diagonals = NO_CHANNELS if dissipator is None else dissipator.jumps.diagonal().T.copy()
         return skipped_crossings(move.link, move.duration, rho, diagonals)
 
-    def _turn(self, move: Move, rho: np.ndarray) -> np.ndarray:
-        return conjugate(move.unitary, rho, self.frames.bounds)
-
     def _relax(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
         return rho if node.dissipator is None else relax(node.dissipator, rho, time)
-
-
-def _fastest_rate(node: Node) -> float:
-    assert node.dissipator is not None
-    return max(node.dissipator.loss.diagonal().real.tolist())
