@@ -1,6 +1,7 @@
 """Small dense-matrix kernels, for real and complex matrices alike.
 
-They are written as loops and plain products, which compile far faster than NumPy's array expressions do.
+They are written as loops and plain products, which compile far faster than NumPy's array expressions do. An index
+that is cast to uint64 cannot count from the end, which lets its loop use vector instructions.
 """
 
 import numpy as np
@@ -19,16 +20,15 @@ def adjoint(matrix: np.ndarray) -> np.ndarray:
 
 @njit(cache=True, nogil=True)
 def affine(matrix: np.ndarray, scale: float, shift: float) -> np.ndarray:
-    """scale * matrix + shift * identity."""
-    result = np.empty_like(matrix)
+    """scale * matrix + shift * identity, written over the matrix."""
     for i in range(len(matrix)):
         for j in range(len(matrix)):
-            result[i, j] = scale * matrix[i, j]
-        result[i, i] += shift
-    return result
+            matrix[i, j] *= scale
+        matrix[i, i] += shift
+    return matrix
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
 def norm(matrix: np.ndarray, shift: float) -> float:
     """A row-sum bound on the size of matrix + shift * identity."""
     largest = 0.0
@@ -59,7 +59,7 @@ def block(matrix: np.ndarray, low: int, high: int) -> np.ndarray:
     result = np.empty((high - low, high - low), matrix.dtype)
     for i in range(high - low):
         for j in range(high - low):
-            result[i, j] = matrix[low + i, low + j]
+            result[i, j] = matrix[low + i, np.uint64(low + j)]
     return result
 
 
@@ -68,7 +68,26 @@ def put_block(matrix: np.ndarray, low: int, values: np.ndarray) -> None:
     """Overwrite the diagonal block that begins at `low`."""
     for i in range(len(values)):
         for j in range(len(values)):
-            matrix[low + i, low + j] = values[i, j]
+            matrix[low + i, np.uint64(low + j)] = values[i, j]
+
+
+@njit(cache=True, nogil=True)
+def rebase(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left^+ matrix right, for bases that are mostly zeros."""
+    half, result = np.zeros_like(matrix), np.zeros_like(matrix)
+    for k in range(len(matrix)):
+        for a in range(len(matrix)):
+            if left[k, a] != 0:
+                weight = left[k, a].conjugate()
+                for b in range(len(matrix)):
+                    half[a, b] += weight * matrix[k, b]
+    for k in range(len(matrix)):
+        for b in range(len(matrix)):
+            if right[k, b] != 0:
+                weight = right[k, b]
+                for a in range(len(matrix)):
+                    result[a, b] += half[a, k] * weight
+    return result
 
 
 @njit(cache=True, nogil=True)
@@ -80,6 +99,8 @@ def nearest_unitary(contraction: np.ndarray) -> np.ndarray:
         defect = norm(gram, -1.0)
         if defect > 0.9:
             break
+        if defect < 1e-14:
+            return matrix
         matrix = matrix @ affine(gram, -0.5, 1.5)
         if defect < 1e-8:
             return matrix
@@ -89,13 +110,13 @@ def nearest_unitary(contraction: np.ndarray) -> np.ndarray:
 
 @njit(cache=True, nogil=True)
 def log_unitary(unitary: np.ndarray) -> np.ndarray:
-    """The anti-Hermitian logarithm: square roots until it is near 1, then the series of arcsinh."""
+    """The anti-Hermitian logarithm: square roots until it is near 1, then the series of arcsinh. It spends its input."""
     factor = 1.0
     while norm(unitary, -1.0) > 0.3 and factor < 64:
         unitary, factor = nearest_unitary(affine(unitary, 0.5, 0.5)), 2 * factor
     sinh = affine(unitary - adjoint(unitary), 0.5, 0.0)
     square = sinh @ sinh
-    series = affine(square, 35 / 1152, -5 / 112)
+    series = affine(square.copy(), 35 / 1152, -5 / 112)
     for coefficient in (3 / 40, -1 / 6, 1.0):
         series = affine(square @ series, 1.0, coefficient)
     return affine(sinh @ series, factor, 0.0)
@@ -105,8 +126,8 @@ def log_unitary(unitary: np.ndarray) -> np.ndarray:
 def exponential(matrix: np.ndarray, time: float) -> np.ndarray:
     """exp(matrix * time), by scaling and squaring."""
     squarings = int(np.ceil(np.log2(max(4 * norm(matrix, 0.0) * time, 1.0))))
-    small = affine(matrix, time / 2.0**squarings, 0.0)
-    result = affine(small, 1 / 11, 1.0)
+    small = affine(matrix.copy(), time / 2.0**squarings, 0.0)
+    result = affine(small.copy(), 1 / 11, 1.0)
     for order in range(10, 0, -1):
         result = affine(small @ result, 1 / order, 1.0)
     for _ in range(squarings):

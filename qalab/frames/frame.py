@@ -73,7 +73,7 @@ class Frames:
 
     def between(self, stacked: Any, columns: np.ndarray) -> np.ndarray:
         """<a|O|b> between the given vectors, for each operator O of a stack."""
-        return columns.conj().T @ (stacked @ columns).reshape(-1, *columns.shape)
+        return columns.conj().T @ stacked.dot(columns).reshape(-1, *columns.shape)
 
     def _solve(self, place: Place) -> Frame:
         coefficients = self.coefficients(place)
@@ -98,7 +98,7 @@ class Frames:
     def _join(self, old: Frame, new: Frame) -> Link:
         middle = self.coefficients(((old.place[0] + new.place[0]) / 2, (old.place[1] + new.place[1]) / 2))
         return join(
-            new.vectors.conj().T @ old.kept,
+            new.vectors.conj().T.dot(old.kept),
             (old.energies, old.cluster, old.terms, old.coefficients),
             (new.energies, new.cluster, new.terms, new.coefficients),
             middle,

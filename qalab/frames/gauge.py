@@ -13,11 +13,15 @@ def align(overlap: np.ndarray, old: np.ndarray, new: np.ndarray) -> tuple[np.nda
     Old level j goes on as new level follows[j]. `old` and `new` name each level's degenerate cluster.
     """
     follows = _match(overlap, old, new)
-    after = np.zeros_like(overlap)
-    heirs = np.empty_like(new)
+    before, after, heirs = np.zeros_like(overlap), np.zeros_like(overlap), np.empty_like(new)
+    lone = True
     for j in range(len(follows)):
-        after[follows[j], j] = 1
+        own = overlap[follows[j], j]
+        before[j, j], after[follows[j], j] = own.conjugate() / abs(own) if own != 0 else 1, 1
         heirs[j] = new[follows[j]]
+        lone &= old[j] == new[j] == j
+    if lone:  # levels that are not degenerate have only a phase to choose
+        return follows, before, after
     before = adjoint(_turns(adjoint(after) @ overlap, old))
     return follows, before, after @ _turns(adjoint(after) @ overlap @ before, heirs)
 
@@ -52,7 +56,7 @@ def _match(overlap: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
 @njit(cache=True, nogil=True)
 def _turns(overlap: np.ndarray, cluster: np.ndarray) -> np.ndarray:
     """The unitary factor of each cluster's own block of the overlap; for a lone level, its phase."""
-    turns = affine(overlap, 0.0, 1.0)
+    turns = affine(np.zeros_like(overlap), 0.0, 1.0)
     members = np.empty_like(cluster)
     for name in range(len(cluster)):
         count = 0

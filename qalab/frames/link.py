@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from qalab.frames.algebra import adjoint, affine, block, log_unitary, nearest_unitary, put_block
+from qalab.frames.algebra import adjoint, block, log_unitary, nearest_unitary, put_block, rebase
 from qalab.frames.gauge import align
 from qalab.frames.small_eigh import eigh
 
@@ -23,26 +23,19 @@ End = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # a frame's energie
 class Link(NamedTuple):
     """All of a step that depends on neither its duration nor the bath. Levels are numbered as in the old frame."""
 
-    before: np.ndarray  # the old basis, turned to face the new
-    after: np.ndarray  # the new basis, reordered and turned to face the old
+    bases: np.ndarray  # the old basis, turned to face the new; and the new, reordered and turned to face the old
     follows: np.ndarray  # the new number of each level
-    turn: np.ndarray  # K
-    turn_change: np.ndarray  # dK
+    turn: np.ndarray  # K and dK
     energy: np.ndarray  # E at the start, its mean, and E at the end
     crosses: bool  # whether any levels change their order
     escape: np.ndarray  # each level's overlap squared with the dropped levels; and the same over their gaps squared
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
 def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> Link:
     """Link two frames, given <new|old> (guard levels below) and the coefficients halfway."""
-    return Link._make((*_join(overlap, old, new, middle, bounds), _escape(overlap, old[0], new[0])))
-
-
-@njit(cache=True, nogil=True)
-def _join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> tuple:
     size = bounds[-1]
-    before, after = np.zeros((size, size), overlap.dtype), np.zeros((size, size), overlap.dtype)
-    turn, turn_change = np.zeros((size, size), overlap.dtype), np.zeros((size, size), overlap.dtype)
+    bases, turn = np.zeros((2, size, size), overlap.dtype), np.zeros((2, size, size), overlap.dtype)
     follows, energy, crosses = np.empty(size, np.int64), np.empty((3, size)), False
     for sector in range(len(bounds) - 1):
         low, high = bounds[sector], bounds[sector + 1]
@@ -65,11 +58,11 @@ def _join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: n
                 # K = dH/du over the gap, which is of no use where the gap closes
                 if gap0 * gap1 > max(1e-14, (gap0 - gap1) ** 2):
                     change[a, b] = slope1[a, b] / gap1 - slope0[a, b] / gap0
-        put_block(before, low, old_basis)
-        put_block(after, low, new_basis)
-        put_block(turn_change, low, change)
-        put_block(turn, low, log - (change @ log - log @ change) / 12)  # log W holds this commutator as well as K
-    return before, after, follows, turn, turn_change, energy, crosses
+        put_block(bases[0], low, old_basis)
+        put_block(bases[1], low, new_basis)
+        put_block(turn[0], low, log - (change @ log - log @ change) / 12)  # log W holds this commutator as well as K
+        put_block(turn[1], low, change)
+    return Link(bases, follows, turn, energy, crosses, _escape(overlap, old[0], new[0]))
 
 
 @njit(cache=True, nogil=True)
@@ -78,7 +71,7 @@ def _combine(terms: np.ndarray, weights: np.ndarray, low: int, basis: np.ndarray
     for k in range(len(terms)):
         for a in range(len(basis)):
             for b in range(len(basis)):
-                total[a, b] += weights[k] * terms[k, low + a, low + b]
+                total[a, b] += weights[k] * terms[k, low + a, np.uint64(low + b)]
     return adjoint(basis) @ total @ basis
 
 
@@ -103,42 +96,42 @@ def _escape(overlap: np.ndarray, old_energies: np.ndarray, new_energies: np.ndar
 @njit(cache=True, nogil=True)
 def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """U from the old eigenbasis to the new. `shifts` holds the Lamb shift at both ends, or nothing."""
-    unitary = np.zeros(link.turn.shape, np.complex128)
+    unitary = np.zeros(link.turn.shape[1:], np.complex128)
     for sector in range(len(bounds) - 1):
         low, high = bounds[sector], bounds[sector + 1]
         size = high - low
-        before, after = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)
-        mean, drift = np.empty_like(before), np.empty_like(before)  # i M and B
+        before, after = block(link.bases[0], low, high), block(link.bases[1], low, high)
+        mean, drift = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)  # i M and B
         for a in range(size):
             for b in range(size):
-                before[a, b], after[a, b] = link.before[low + a, low + b], link.after[low + a, low + b]
-                mean[a, b], drift[a, b] = 1j * link.turn[low + a, low + b], link.turn_change[low + a, low + b]
+                mean[a, b], drift[a, b] = 1j * link.turn[0, low + a, low + b], link.turn[1, low + a, low + b]
             mean[a, a] += duration * link.energy[1, low + a]
             drift[a, a] -= 1j * duration * (link.energy[2, low + a] - link.energy[0, low + a])
         if len(shifts):
-            first = adjoint(before) @ block(shifts[0], low, high) @ before
-            last = adjoint(after) @ block(shifts[1], low, high) @ after
+            first = rebase(block(shifts[0], low, high), before, before)
+            last = rebase(block(shifts[1], low, high), after, after)
             mean, drift = mean + duration / 2 * (first + last), drift - 1j * duration * (last - first)
-        put_block(unitary, low, after @ _modified_magnus(mean, drift) @ adjoint(before))
+        put_block(unitary, low, rebase(_modified_magnus(mean, drift), adjoint(after), adjoint(before)))
     return unitary
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
     """exp(M/2) exp(int u exp(-M u) B exp(M u) du) exp(M/2)."""
     phases, modes = eigh(mean)
     half = np.exp(-0.5j * phases)
     kick = adjoint(modes) @ drift @ modes
     for a in range(len(kick)):
-        for b in range(len(kick)):
+        for b in range(a):
             angle, wave = phases[a] - phases[b], half[b] * half[a].conjugate()
-            moment = angle / 12 if abs(angle) < 1e-3 else (2 * wave.imag / angle - wave.real) / angle
-            kick[a, b] *= 1j * moment
-    kick = np.linalg.inv(affine(kick, -0.5, 1.0)).copy()
-    kick = affine(kick, 2.0, -1.0)  # Cayley's form of the exponential is exactly unitary
+            moment = angle / 12 if angle < 1e-3 else (2 * wave.imag - wave.real * angle) / angle**2
+            kick[a, b] *= -0.5j * moment
+            kick[b, a] = -kick[a, b].conjugate()
+        kick[a, a] = 1
+    inverse = np.linalg.inv(kick)  # of 1 - X/2, for Cayley's form of exp(X), which is exactly unitary
     for a in range(len(kick)):
         for b in range(len(kick)):
-            kick[a, b] *= half[a] * half[b]
+            kick[a, b] = (2 * inverse[a, b] - (a == b)) * half[a] * half[b]
     return modes @ kick @ adjoint(modes)
 
 
@@ -153,10 +146,10 @@ def skipped_crossings(link: Link, duration: float, rho: np.ndarray, diagonals: n
     for a in range(len(rho)):
         for b in range(a):
             gap0, gap1 = link.energy[0, a] - link.energy[0, b], link.energy[2, a] - link.energy[2, b]
-            if gap0 * gap1 >= 0 or link.turn[a, b] == 0:
+            if gap0 * gap1 >= 0 or link.turn[0, a, b] == 0:
                 continue
             sweep = abs(gap0 - gap1)
-            coupling = abs(link.turn[a, b] * gap0 * gap1) / sweep
+            coupling = abs(link.turn[0, a, b] * gap0 * gap1) / sweep
             dwell = 2 * np.pi * coupling * duration / sweep  # the time for which the two levels are mixed
             landau_zener, dephasing = min(1.0, coupling * dwell), 0.0
             for k in range(diagonals.shape[1]):

@@ -11,15 +11,19 @@ LARGEST = 48  # past this, LAPACK's blocked routines win
 
 @njit(cache=True, nogil=True)
 def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues, in no order, and the eigenvectors as columns. The matrix is complex, and is overwritten."""
+    """The rising eigenvalues, and the eigenvectors as columns. The matrix is overwritten."""
     if len(matrix) > LARGEST:
         values, vectors = np.linalg.eigh(matrix)
         return values, vectors.copy()
-    values, beside, basis = _tridiagonalise(matrix)
-    rows = _diagonalise(values, beside)
-    for a in range(len(rows)):
-        for b in range(len(rows)):
-            matrix[a, b] = rows[b, a]
+    found, beside, basis = _tridiagonalise(matrix)
+    rows, values = _diagonalise(found, beside), np.empty_like(found)
+    for b in range(len(rows)):
+        rank = 0
+        for a in range(len(rows)):
+            rank += (found[a] < found[b]) | ((found[a] == found[b]) & (a < b))
+        values[rank] = found[b]
+        for a in range(len(rows)):
+            matrix[a, rank] = rows[b, a]
     return values, basis @ matrix
 
 
@@ -28,10 +32,11 @@ def _tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
     """The diagonal of a real tridiagonal matrix, the entries beside it, and the basis in which `matrix` is that."""
     size = len(matrix)
     diagonal, beside, basis = np.empty(size), np.zeros(size), np.zeros_like(matrix)
-    v, w = np.zeros(size, np.complex128), np.zeros(size, np.complex128)
+    v, w = np.zeros(size, matrix.dtype), np.zeros(size, matrix.dtype)
     for a in range(size):
         basis[a, a] = 1
-    phase = 1 + 0j
+    zero = v[0]  # real or complex, as the matrix is
+    phase = zero + 1
     for k in range(size):
         diagonal[k], rest, square = matrix[k, k].real, range(np.uint64(k + 1), np.uint64(size)), 0.0
         for a in range(size):
@@ -42,11 +47,11 @@ def _tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
         if square < 1e-200:
             continue
         beside[k], first = np.sqrt(square), abs(v[k + 1])
-        sign = v[k + 1] * (1 / first) if first > 1e-150 else 1 + 0j
+        sign = v[k + 1] * (1 / first) if first > 1e-150 else zero + 1
         v[k + 1] += sign * beside[k]
         phase, weight, mean = -phase * sign, 1 / (square + first * beside[k]), 0.0  # the reflection is 1 - weight v v^+
         for a in rest:
-            total = 0j
+            total = zero
             for b in rest:
                 total += matrix[a, b] * v[b]
             w[a] = weight * total
@@ -57,7 +62,7 @@ def _tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
             for b in rest:
                 matrix[a, b] -= v[a] * w[b].conjugate() + w[a] * v[b].conjugate()
         for a in range(1, size):
-            total = 0j
+            total = zero
             for b in rest:
                 total += basis[a, b] * v[b]
             total *= weight
@@ -98,4 +103,4 @@ def _diagonalise(diagonal: np.ndarray, beside: np.ndarray) -> np.ndarray:
                 upper[a], lower[a] = cos * upper[a] - sin * lower[a], sin * upper[a] + cos * lower[a]
         diagonal[top] -= moved
         beside[top], beside[end] = g, 0.0
-    raise np.linalg.LinAlgError("the phases of a step did not converge")
+    raise np.linalg.LinAlgError("the eigenvalues did not converge")

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import breadth_first_order
 
 from qalab.errors import InputError
+from qalab.frames.small_eigh import eigh
 from qalab.models.model import Model
 
 LARGEST_DENSE = 4096
@@ -53,7 +54,7 @@ class Space:
 
     def lowest(self, coefficients: np.ndarray, counts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """The lowest energies and vectors of each sector."""
-        hamiltonian = (self._flat_terms @ coefficients).reshape(self.size, self.size)
+        hamiltonian = self._flat_terms.dot(coefficients).reshape(self.size, self.size)
         if len(counts) == 1:
             return [lowest_pairs(hamiltonian, counts[0])]
         blocks = (hamiltonian[low:high, low:high] for low, high in zip(self.bounds, self.bounds[1:]))
@@ -62,6 +63,9 @@ class Space:
 
 def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
+    if len(matrix) <= 32:
+        energies, vectors = eigh(matrix.copy())
+        return energies[:count], vectors[:, :count]
     if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, count)):
         return found
     energies, vectors, failed = (lapack.zheevd if matrix.dtype.kind == "c" else lapack.dsyevd)(matrix, lower=1)
@@ -101,7 +105,7 @@ def reachable_space(model: Model, state: np.ndarray | None, couplings: Sequence[
         leads = sum((member.T @ abs(coupling).T @ member for coupling in couplings), sparse.eye_array(len(sizes)))
         reached = [breadth_first_order(leads, start, return_predecessors=False) for start in np.flatnonzero(held > 0)]
         kept = np.unique(np.concatenate(reached))
-    key = ("space", tuple(kept))
+    key = ("space", tuple(kept.tolist()))
     if key not in model.memo:
         if sizes[kept].sum() > LARGEST_DENSE:
             raise InputError(

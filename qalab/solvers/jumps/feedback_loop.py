@@ -85,7 +85,7 @@ def _across(pilot: Walk, move: Move, levels: int) -> tuple[np.ndarray, ...]:
     facing, (turn, mean, change) = np.array([np.eye(levels)] * 2), np.zeros((3, levels, levels))
     if move.duration > 0:
         link = pilot.frames.link(move.start.frame, move.end.frame)
-        facing, turn = np.array([link.before, link.after]), link.turn
+        facing, turn = link.bases, link.turn[0]
         mean, change = np.diag(link.energy[1]), np.diag(link.energy[2] - link.energy[0])
         if move.start.lamb_shift is not None:
             first, last = _adjoint(facing) @ np.array([end.lamb_shift for end in ends]) @ facing

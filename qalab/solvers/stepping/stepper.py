@@ -121,8 +121,8 @@ class Stepper:
         """Both halves of a step. Their Lamb shift halfway is the one that makes two trapezoids Simpson's rule."""
         if middle.lamb_shift is None:
             return self.move(start, middle), self.move(middle, end)
-        arriving, leaving = self.frames.link(start.frame, middle.frame), self.frames.link(middle.frame, end.frame)
-        forward, back = arriving.after @ arriving.before.conj().T, leaving.before @ leaving.after.conj().T
+        arriving, leaving = (self.frames.link(a.frame, b.frame).bases for a, b in ((start, middle), (middle, end)))
+        forward, back = arriving[1] @ arriving[0].conj().T, leaving[0] @ leaving[1].conj().T
         ends = forward @ start.lamb_shift @ forward.conj().T + back @ end.lamb_shift @ back.conj().T
         tuned = middle._replace(lamb_shift=middle.lamb_shift * (4 / 3) - ends / 6)
         return self.move(start, tuned)._replace(end=middle), self.move(tuned, end)._replace(start=middle)
