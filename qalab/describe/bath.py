@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
-from scipy.special import exprel
 
 from qalab import checks
 from qalab.describe.lamb_shift import hilbert_transform
@@ -85,13 +85,21 @@ class Ohmic(Environment):
 
     def rate(self, frequency: ArrayLike) -> Any:
         """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
-        w, temperature = np.asarray(frequency, float), self.temperature
-        thermal = temperature / exprel(w / -temperature) if temperature > 1e-100 else np.maximum(w, 0)
-        return 2 * np.pi * self.eta * thermal * np.exp(abs(w) / -self.cutoff)
+        w = np.asarray(frequency, float)
+        return _ohmic(w.flatten(), self.eta, self.cutoff, self.temperature).reshape(w.shape)[()]
 
     def __repr__(self) -> str:
         numbers = f"eta {self.eta:g}, cutoff {self.cutoff / GHz:.4g} GHz, {self.temperature / mK:.4g} mK"
         return f"Ohmic({numbers}, {self._shown_options()})"
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _ohmic(frequencies: np.ndarray, eta: float, cutoff: float, temperature: float) -> np.ndarray:
+    rates = np.empty_like(frequencies)
+    for i, w in enumerate(frequencies):
+        thermal = temperature if abs(w) <= 1e-17 * temperature else w / -np.expm1(-w / abs(temperature))
+        rates[i] = 2 * np.pi * eta * thermal * np.exp(-abs(w) / cutoff)
+    return rates
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -102,12 +102,8 @@ class Rates:
         space, moved = self.frames.space, self._moved(frame)
         stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
         elements = self.frames.between(stacked, frame.vectors)
-        energies = frame.energies.copy()
-        energies[:kept] = energies[frame.cluster]
-        frequency = energies - energies[:, None]
-        return Transitions._make(
-            _sorted(elements, frequency, frequency[:kept, :kept].argsort(None), kept, self.frames.resolution)
-        )
+        frequency = _frequencies(frame.energies, frame.cluster)
+        return _sorted(elements, frequency, frequency[:kept, :kept].argsort(None), kept, self.frames.resolution)
 
 
 def _fingerprint(operators: Sequence[Any]) -> bytes:
@@ -116,25 +112,38 @@ def _fingerprint(operators: Sequence[Any]) -> bytes:
 
 
 @njit(cache=True, nogil=True)
-def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple:
-    """The fields of `Transitions`, from the elements by (k, a, b) and the kept levels' order of frequency."""
+def _frequencies(energies: np.ndarray, cluster: np.ndarray) -> np.ndarray:
+    """E_b - E_a, with degenerate levels at one energy."""
+    energies, frequency = energies.copy(), np.empty((len(energies), len(energies)))
+    for a in range(len(cluster)):
+        energies[a] = energies[cluster[a]]
+    for a in range(len(energies)):
+        for b in range(len(energies)):
+            frequency[a, b] = energies[b] - energies[a]
+    return frequency
+
+
+@njit(cache=True, nogil=True)
+def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> Transitions:
+    """From the elements by (k, a, b), and the kept levels' order of frequency."""
     by_channel, strength = np.empty((kept, kept, len(elements)), elements.dtype), np.zeros(frequency.shape)
     for k in range(len(elements)):
         for a in range(len(frequency)):
             for b in range(len(frequency)):
                 strength[a, b] += elements[k, a, b].real ** 2 + elements[k, a, b].imag ** 2
-                if a < kept and b < kept:
-                    by_channel[a, b, k] = elements[k, a, b]
+        for a in range(kept):
+            for b in range(kept):
+                by_channel[a, b, k] = elements[k, a, b]
     pairs, starts = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32)
     count, last = 0, -np.inf
     for i in range(len(order)):
-        pairs[i, 0], pairs[i, 1] = a, b = divmod(order[i], kept)
+        pairs[i, 0], pairs[i, 1] = a, b = divmod(np.uint32(order[i]), np.uint32(kept))
         if frequency[a, b] - last > resolution:
             starts[count] = i
             count += 1
         last = frequency[a, b]
     starts[count] = len(order)
-    return by_channel, strength, frequency, pairs, starts[: count + 1]
+    return Transitions(by_channel, strength, frequency, pairs, starts[: count + 1])
 
 
 @njit(cache=True, nogil=True)
