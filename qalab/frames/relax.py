@@ -13,9 +13,9 @@ LARGEST_MATRIX = 2000  # elements in a block whose generator is worth writing do
 @njit(cache=True, nogil=True)
 def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
     """The density matrix after `time` ns under the dissipator alone."""
-    pairs, starts, sector, loss = dissipator.pairs, dissipator.starts, dissipator.sector, dissipator.loss
+    jumps, loss, pairs, starts, sector, _, level_jumps = dissipator
     result = np.zeros_like(rho)
-    members, values = np.empty_like(pairs), np.empty(len(pairs), np.complex128)
+    members, values = np.empty(pairs.shape, np.uint32), np.empty(len(pairs), np.complex128)
     zero = (len(starts) - 1) // 2  # the frequencies are symmetric, and rho at -w is the adjoint of rho at w
     for group in range(zero, len(starts) - 1):
         count, size = 0, 0.0
@@ -27,12 +27,11 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
                 count += 1
         if size < NEGLIGIBLE:
             continue
-        jumps = dissipator.level_jumps if group == zero else dissipator.jumps
-        if count == 1:
+        if count == 1 and group != zero:
             a, c = members[0, 0], members[0, 1]
             values[0] *= np.exp(time * _entry(jumps, loss, a, c, a, c))
         else:
-            _relax_block(jumps, loss, members[:count], values[:count], time)
+            _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values[:count], time)
         for i in range(count):
             a, c = members[i, 0], members[i, 1]
             result[a, c] = values[i]
@@ -41,7 +40,7 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
     return result
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True, forceinline=True)
 def _entry(jumps: np.ndarray, loss: np.ndarray, a: int, c: int, b: int, d: int) -> complex:
     """How fast rho[b, d] feeds rho[a, c]."""
     total = -0.5 * (loss[a, b] * (c == d) + loss[d, c] * (a == b))
@@ -50,7 +49,7 @@ def _entry(jumps: np.ndarray, loss: np.ndarray, a: int, c: int, b: int, d: int) 
     return total
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "nsz"}, error_model="numpy")
 def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.ndarray, time: float) -> None:
     count = len(values)
     speed = 2 * norm(loss, 0.0) if count > min(LARGEST_MATRIX, 8 * len(loss)) else 0.0  # a small block finds its own

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from qalab.frames.space import lowest_pairs
 from qalab.results.assemble import assemble, final_state, measured, success_operator
 from qalab.results.run import Run
 from qalab.solvers.stepping.walk import Walk
@@ -51,6 +52,6 @@ def deterministic_run(solver: str, done: Walk) -> Run:
 
 def _physical(rho: np.ndarray) -> np.ndarray:
     """Extrapolation can leave eigenvalues just below zero, by less than the tolerance."""
-    weights, states = np.linalg.eigh(rho)
+    weights, states = lowest_pairs(rho, len(rho))
     weights = np.maximum(weights, 0)
     return (states * weights / weights.sum()) @ states.conj().T
