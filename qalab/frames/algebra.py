@@ -28,7 +28,7 @@ def affine(matrix: np.ndarray, scale: float, shift: float) -> np.ndarray:
     return matrix
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@njit(cache=True, nogil=True)
 def norm(matrix: np.ndarray, shift: float) -> float:
     """A row-sum bound on the size of matrix + shift * identity."""
     largest = 0.0

@@ -15,7 +15,7 @@ from numba import njit
 
 from qalab.frames.algebra import adjoint, block, log_unitary, nearest_unitary, put_block, rebase
 from qalab.frames.gauge import align
-from qalab.frames.small_eigh import eigh
+from qalab.frames.small_eigh import LARGEST_COMPLEX, eigh
 
 End = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # a frame's energies, clusters, terms and coefficients
 
@@ -118,7 +118,11 @@ def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarr
 @njit(cache=True, nogil=True, error_model="numpy")
 def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
     """exp(M/2) exp(int u exp(-M u) B exp(M u) du) exp(M/2)."""
-    phases, modes = eigh(mean)
+    if len(mean) <= LARGEST_COMPLEX:
+        phases, modes = eigh(mean)
+    else:
+        phases, columns = np.linalg.eigh(mean)
+        modes = columns.copy()
     half = np.exp(-0.5j * phases)
     kick = adjoint(modes) @ drift @ modes
     for a in range(len(kick)):

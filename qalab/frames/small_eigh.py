@@ -1,20 +1,18 @@
 """The eigensystem of a small Hermitian matrix, by Householder reflections and the implicit QL method.
 
 LAPACK uses the same method at this size, but spends most of its time between its own subroutines.
+Sums must not be reordered here (fastmath's "reassoc"): cached kernels would then round unlike freshly compiled ones.
 """
 
 import numpy as np
 from numba import njit
 
-LARGEST = 48  # past this, LAPACK's blocked routines win
+LARGEST_REAL, LARGEST_COMPLEX = 32, 48  # past these sizes, LAPACK's blocked routines win
 
 
 @njit(cache=True, nogil=True)
 def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rising eigenvalues, and the eigenvectors as columns. The matrix is overwritten."""
-    if len(matrix) > LARGEST:
-        values, vectors = np.linalg.eigh(matrix)
-        return values, vectors.copy()
     found, beside, basis = _tridiagonalise(matrix)
     rows, values = _diagonalise(found, beside), np.empty_like(found)
     for b in range(len(rows)):
@@ -27,7 +25,7 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, basis @ matrix
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "nsz"}, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
 def _tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The diagonal of a real tridiagonal matrix, the entries beside it, and the basis in which `matrix` is that."""
     size = len(matrix)

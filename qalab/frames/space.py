@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import breadth_first_order
 
 from qalab.errors import InputError
-from qalab.frames.small_eigh import eigh
+from qalab.frames.small_eigh import LARGEST_REAL, eigh
 from qalab.models.model import Model
 
 LARGEST_DENSE = 4096
@@ -63,7 +63,7 @@ class Space:
 
 def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
-    if len(matrix) <= 32:
+    if len(matrix) <= LARGEST_REAL:
         energies, vectors = eigh(matrix.copy())
         return energies[:count], vectors[:, :count]
     if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, count)):

@@ -3,29 +3,32 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qalab.frames.small_eigh import LARGEST, eigh
+from qalab.frames.small_eigh import LARGEST_COMPLEX, eigh
 
 
 @settings(max_examples=300)
 @given(
-    size=st.integers(1, LARGEST + 2),
+    size=st.integers(1, LARGEST_COMPLEX),
+    parts=st.sampled_from([[1, 1j], [1, 0]]),
     spread=st.sampled_from([0, 1e-120, 1e-9, 1, 1e7]),
     coupling=st.sampled_from([0, 1e-170, 1e-17, 1e-8, 0.1, 1]),
     filled=st.sampled_from([0.05, 0.5, 1]),
     distinct=st.sampled_from([2, 5, 10**9]),
     seed=st.integers(0, 2**32),
 )
-def test_it_agrees_with_lapack_on_graded_sparse_and_degenerate_matrices(size, spread, coupling, filled, distinct, seed):
+def test_it_agrees_with_lapack_on_graded_sparse_and_degenerate_matrices(size, parts, spread, coupling, filled, distinct, seed):
     random = np.random.default_rng(seed)
-    off = (random.normal(size=(size, size, 2)) @ [1, 1j]) * (random.random((size, size)) < filled)
+    off = (random.normal(size=(size, size, 2)) @ parts) * (random.random((size, size)) < filled)
     matrix = np.diag(spread * random.integers(distinct, size=size) / distinct) + coupling * (off + off.conj().T)
     values, vectors = eigh(matrix.copy())
+    assert vectors.dtype == matrix.dtype
     rounding = 1e-13 * np.linalg.norm(matrix, 2) + 1e-90
-    assert abs(np.sort(values) - np.linalg.eigvalsh(matrix)).max() < rounding
+    assert abs(values - np.linalg.eigvalsh(matrix)).max() < rounding
     assert abs(matrix @ vectors - vectors * values).max() < rounding
     assert abs(vectors.conj().T @ vectors - np.eye(size)).max() < 1e-13
 
 
-def test_a_matrix_of_nan_is_no_quiet_answer():
+@pytest.mark.parametrize("kind", [float, complex])
+def test_a_matrix_of_nan_is_no_quiet_answer(kind):
     with pytest.raises(np.linalg.LinAlgError):
-        eigh(np.full((5, 5), np.nan, complex))
+        eigh(np.full((5, 5), np.nan, kind))
