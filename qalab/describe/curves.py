@@ -54,7 +54,7 @@ class Table:
         if not isinstance(s, float):
             return self._spline(np.clip(s, self.s[0], self.s[-1]))[()]
         knots, cubics = self._pieces  # the solvers ask for one s at a time, and often
-        s = min(max(s, knots[0]), knots[-1])
+        s = knots[0] if s < knots[0] else knots[-1] if s > knots[-1] else s
         piece = bisect_right(knots, s) - 1
         (a, b, c, d), x = cubics[piece], s - knots[piece]
         return np.float64(((a * x + b) * x + c) * x + d)

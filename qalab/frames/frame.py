@@ -33,7 +33,7 @@ class Frame(NamedTuple):
     @property
     def order(self) -> np.ndarray:
         """The kept levels from the lowest up, across sectors."""
-        return np.argsort(self.energies[: len(self.cluster)], kind="stable")
+        return self.energies[: len(self.cluster)].argsort(kind="stable")
 
 
 def with_guards(levels: int) -> int:
@@ -52,7 +52,7 @@ class Frames:
         self.sector = np.repeat(np.arange(len(self.counts)), self.counts)
         self.levels = int(self.bounds[-1])
         self.truncated = self.levels < space.size
-        self.memo, self.key = Memo.of(model), (space.key, self.levels, resolution)
+        self.memo, self.key = Memo.of(model), repr((space.key, self.levels, resolution))  # a string keeps its hash
 
     def at(self, place: Place) -> Frame:
         """The frame at (s, gain)."""

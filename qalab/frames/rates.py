@@ -146,7 +146,7 @@ def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept
     return Transitions(by_channel, strength, frequency, pairs, starts[: count + 1])
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _weigh(elements: np.ndarray, gamma: np.ndarray, cluster: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     jumps = np.empty_like(elements)
     for a in range(len(elements)):
@@ -161,11 +161,13 @@ def _weigh(elements: np.ndarray, gamma: np.ndarray, cluster: np.ndarray) -> tupl
 def _within_clusters(elements: np.ndarray, weight: np.ndarray, cluster: np.ndarray) -> np.ndarray:
     """sum over a and k of weight[a, b] conj(elements[a, b, k]) elements[a, d, k], for degenerate b and d."""
     total = np.zeros((len(cluster), len(cluster)), elements.dtype)
-    for a in range(len(cluster)):
-        for b in range(len(cluster)):
-            for d in range(cluster[b], len(cluster)):
-                if cluster[d] != cluster[b]:
-                    break
+    for b in range(len(cluster)):
+        for d in range(cluster[b], len(cluster)):
+            if cluster[d] != cluster[b]:
+                break
+            entry = total[b, d]
+            for a in range(len(cluster)):
                 for k in range(elements.shape[2]):
-                    total[b, d] += weight[a, b] * elements[a, b, k].conjugate() * elements[a, d, k]
+                    entry += weight[a, b] * elements[a, b, k].conjugate() * elements[a, d, k]
+            total[b, d] = entry
     return total

@@ -49,7 +49,7 @@ def _entry(jumps: np.ndarray, loss: np.ndarray, a: int, c: int, b: int, d: int) 
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
 def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.ndarray, time: float) -> None:
     count = len(values)
     speed = 2 * norm(loss, 0.0) if count > min(LARGEST_MATRIX, 8 * len(loss)) else 0.0  # a small block finds its own
