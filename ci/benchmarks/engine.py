@@ -112,7 +112,7 @@ def duration_and_reuse() -> None:
         open_anneal(model := four(), 500)
         return model
 
-    count, colder = 1 if TINY else 10, qa.Ohmic(1.27e-4, 4 * qa.GHz, 1.57)
+    count, colder = 1 if TINY else 30, qa.Ohmic(1.27e-4, 4 * qa.GHz, 1.57)
     short, long, again = np.divide(
         in_turns(
             on_new_models(four, partial(open_anneal, duration=500), count),

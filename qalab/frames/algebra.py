@@ -110,7 +110,7 @@ def nearest_unitary(contraction: np.ndarray) -> np.ndarray:
 
 @njit(cache=True, nogil=True)
 def log_unitary(unitary: np.ndarray) -> np.ndarray:
-    """The anti-Hermitian logarithm: square roots until it is near 1, then the series of arcsinh. It spends its input."""
+    """The anti-Hermitian logarithm: square roots, which overwrite the matrix, then the series of arcsinh near 1."""
     factor = 1.0
     while norm(unitary, -1.0) > 0.3 and factor < 64:
         unitary, factor = nearest_unitary(affine(unitary, 0.5, 0.5)), 2 * factor

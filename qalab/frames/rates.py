@@ -124,7 +124,9 @@ def _frequencies(energies: np.ndarray, cluster: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> Transitions:
+def _sorted(
+    elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float
+) -> Transitions:
     """From the elements by (k, a, b), and the kept levels' order of frequency."""
     by_channel, strength = np.empty((kept, kept, len(elements)), elements.dtype), np.zeros(frequency.shape)
     for k in range(len(elements)):
@@ -137,11 +139,11 @@ def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept
     pairs, starts = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32)
     count, last = 0, -np.inf
     for i in range(len(order)):
-        pairs[i, 0], pairs[i, 1] = a, b = divmod(np.uint32(order[i]), np.uint32(kept))
-        if frequency[a, b] - last > resolution:
+        pairs[i, 0], pairs[i, 1] = pair = divmod(np.uint32(order[i]), np.uint32(kept))
+        if frequency[pair] - last > resolution:
             starts[count] = i
             count += 1
-        last = frequency[a, b]
+        last = frequency[pair]
     starts[count] = len(order)
     return Transitions(by_channel, strength, frequency, pairs, starts[: count + 1])
 

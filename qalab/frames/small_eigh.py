@@ -7,19 +7,24 @@ Sums must not be reordered here (fastmath's "reassoc"): cached kernels would the
 import numpy as np
 from numba import njit
 
+from qalab.frames.algebra import affine, norm
+
 LARGEST_REAL, LARGEST_COMPLEX = 32, 48  # past these sizes, LAPACK's blocked routines win
 
 
 @njit(cache=True, nogil=True)
 def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rising eigenvalues, and the eigenvectors as columns. The matrix is overwritten."""
-    found, beside, basis = _tridiagonalise(matrix)
+    scale = 2.0 ** np.floor(np.log2(max(norm(matrix, 0.0), 1e-300)))  # keeps squares in range, and rounds nothing
+    found, beside, basis = _tridiagonalise(affine(matrix, 1 / scale, 0.0))
     rows, values = _diagonalise(found, beside), np.empty_like(found)
     for b in range(len(rows)):
+        if not np.isfinite(found[b]):
+            raise np.linalg.LinAlgError("an eigenvalue is not finite")
         rank = 0
         for a in range(len(rows)):
             rank += (found[a] < found[b]) | ((found[a] == found[b]) & (a < b))
-        values[rank] = found[b]
+        values[rank] = scale * found[b]
         for a in range(len(rows)):
             matrix[a, rank] = rows[b, a]
     return values, basis @ matrix

@@ -37,7 +37,13 @@ def test_detailed_balance(w, temperature):
     assert bath.rate(-w) == pytest.approx(np.exp(-w / temperature) * bath.rate(w), rel=1e-9, abs=0)
 
 
+def test_the_ohmic_rate_is_smooth_through_zero_and_keeps_the_shape_of_w():
+    bath, w = qa.Ohmic(0.5, 1e30, 3), np.array([[0, 5e-324, -1e-20], [1e-16, -1e-12, 1e-7]]).T
+    assert bath.rate(w) == pytest.approx(np.pi * (3 + w / 2), rel=1e-14)
+    assert isinstance(bath.rate(0), float)
+
+
 def test_a_cold_bath_only_absorbs():
-    for temperature in (0, 1e-6):
+    for temperature in (0, -0.0, 1e-6):
         rates = qa.Ohmic(1, 1, temperature).rate([-100, -1, 1])
         assert rates == pytest.approx([0, 0, 2 * np.pi / np.e])

@@ -10,25 +10,28 @@ from qalab.frames.small_eigh import LARGEST_COMPLEX, eigh
 @given(
     size=st.integers(1, LARGEST_COMPLEX),
     parts=st.sampled_from([[1, 1j], [1, 0]]),
-    spread=st.sampled_from([0, 1e-120, 1e-9, 1, 1e7]),
+    spread=st.sampled_from([0, 1e-120, 1e-9, 1, 1e7, 1e200]),
     coupling=st.sampled_from([0, 1e-170, 1e-17, 1e-8, 0.1, 1]),
     filled=st.sampled_from([0.05, 0.5, 1]),
     distinct=st.sampled_from([2, 5, 10**9]),
     seed=st.integers(0, 2**32),
 )
-def test_it_agrees_with_lapack_on_graded_sparse_and_degenerate_matrices(size, parts, spread, coupling, filled, distinct, seed):
+def test_it_agrees_with_lapack_on_graded_sparse_and_degenerate_matrices(
+    size, parts, spread, coupling, filled, distinct, seed
+):
     random = np.random.default_rng(seed)
     off = (random.normal(size=(size, size, 2)) @ parts) * (random.random((size, size)) < filled)
     matrix = np.diag(spread * random.integers(distinct, size=size) / distinct) + coupling * (off + off.conj().T)
     values, vectors = eigh(matrix.copy())
     assert vectors.dtype == matrix.dtype
-    rounding = 1e-13 * np.linalg.norm(matrix, 2) + 1e-90
+    rounding = 1e-13 * np.linalg.norm(matrix, 2) + 1e-300
     assert abs(values - np.linalg.eigvalsh(matrix)).max() < rounding
     assert abs(matrix @ vectors - vectors * values).max() < rounding
     assert abs(vectors.conj().T @ vectors - np.eye(size)).max() < 1e-13
 
 
 @pytest.mark.parametrize("kind", [float, complex])
-def test_a_matrix_of_nan_is_no_quiet_answer(kind):
+@pytest.mark.parametrize("matrix", [np.full((5, 5), np.nan), np.diag([1, np.nan, 0]), np.full((3, 3), np.inf)])
+def test_nan_or_infinity_is_no_quiet_answer(matrix, kind):
     with pytest.raises(np.linalg.LinAlgError):
-        eigh(np.full((5, 5), np.nan, kind))
+        eigh(matrix.astype(kind))
