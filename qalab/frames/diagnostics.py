@@ -16,6 +16,7 @@ from qalab.frames.rates import Rates, channels
 from qalab.frames.spectrum import ACCURACY, grid_of_s
 from qalab.frames.threads import one_blas_thread
 from qalab.models.model import Model
+from qalab.progress import interruptible
 
 
 def transition_rate(
@@ -56,7 +57,7 @@ def _rates(model: Model, bath: Environment, levels: int, places: list[Place]) ->
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)")
     if not isinstance(bath, Environment):
         raise checks.refusal("bath", "a bath, such as qa.Ohmic()", bath)
-    with one_blas_thread():
+    with one_blas_thread(), interruptible():
         frames = choose_frames(model, levels, places, ACCURACY, resolution=bath.resolution)
         rates = Rates(frames, bath, channels(model, bath))
         return np.array([rates.dissipator(f).rates[np.ix_(f.order, f.order)] for f in map(frames.at, places)])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from qalab.frames.cut_level import cuts_a_level, settle_cut
 from qalab.frames.link import Link, join
 from qalab.frames.memo import Memo
 from qalab.frames.space import Space
@@ -78,6 +79,9 @@ class Frames:
     def _solve(self, place: Place) -> Frame:
         coefficients = self.coefficients(place)
         blocks = self.space.lowest(coefficients, self.solved)
+        if self.truncated and any(map(cuts_a_level, blocks, self.counts)):
+            whole = self.space.lowest(coefficients, self.space.sizes)  # the level may reach past the guards
+            blocks = list(map(settle_cut, whole, self.counts, self.solved))
         energies, vectors = blocks[0] if len(blocks) == 1 else self._gather(blocks)
         vectors = np.ascontiguousarray(vectors)
         cluster = _clusters(energies, self.sector, self.resolution)
@@ -97,13 +101,14 @@ class Frames:
 
     def _join(self, old: Frame, new: Frame) -> Link:
         middle = self.coefficients(((old.place[0] + new.place[0]) / 2, (old.place[1] + new.place[1]) / 2))
-        return join(
+        fields = join(
             new.vectors.conj().T.dot(old.kept),
             (old.energies, old.cluster, old.terms, old.coefficients),
             (new.energies, new.cluster, new.terms, new.coefficients),
             middle,
             self.bounds,
         )
+        return Link(*fields)
 
 
 @njit(cache=True, nogil=True)

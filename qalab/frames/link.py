@@ -32,8 +32,8 @@ class Link(NamedTuple):
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> Link:
-    """Link two frames, given <new|old> (guard levels below) and the coefficients halfway."""
+def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> tuple:
+    """The fields of a `Link`, given <new|old> (guard levels below) and the coefficients halfway."""
     size = bounds[-1]
     bases, turn = np.zeros((2, size, size), overlap.dtype), np.zeros((2, size, size), overlap.dtype)
     follows, energy, crosses = np.empty(size, np.int64), np.empty((3, size)), False
@@ -62,7 +62,7 @@ def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np
         put_block(bases[1], low, new_basis)
         put_block(turn[0], low, log - (change @ log - log @ change) / 12)  # log W holds this commutator as well as K
         put_block(turn[1], low, change)
-    return Link(bases, follows, turn, energy, crosses, _escape(overlap, old[0], new[0]))
+    return bases, follows, turn, energy, crosses, _escape(overlap, old[0], new[0])
 
 
 @njit(cache=True, nogil=True)

@@ -65,8 +65,9 @@ class Rates:
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
         space = frames.space
         self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
-        if bath.lamb_shift and frames.truncated:
-            self.square = space.project(sum(operator.conj().T @ operator for operator in operators))
+        if frames.truncated:
+            squares = (operator.conj().T @ operator for operator in operators)
+            self.square = frames.memo.get((space.key, self.key[1], "square"), lambda: space.project(sum(squares)))
 
     def transitions(self, frame: Frame) -> Transitions:
         """The coupling operators between the frame's levels, grouped by Bohr frequency."""
@@ -88,11 +89,21 @@ class Rates:
         # Dropped levels shift the kept ones too. Those past the guards count at the last guard's frequency.
         beyond = shift[-1]
         total = _within_clusters(found.elements, shift[:kept] - beyond, frame.cluster)
-        moved = self._moved(frame)
-        square = self.frames.space.project(sum(each @ each for each in moved)) if moved else self.square
-        total = total + beyond * (frame.kept.conj().T @ (square @ frame.kept))
+        total = total + beyond * self._square(frame)
         total = total + np.diag(((shift - beyond) * found.strength[:, :kept])[kept:].sum(axis=0))
         return total * (frame.cluster[:, None] == frame.cluster)
+
+    def past_guards(self, frame: Frame) -> np.ndarray:
+        """Each kept level's rate to all the levels past the guards, were they as low as the highest guard."""
+        found, kept = self.transitions(frame), self.frames.levels
+        missing = self._square(frame).diagonal().real - found.strength[:, :kept].sum(axis=0)
+        return np.maximum(missing, 0) * self.bath.rate(found.frequency[kept:, :kept].min(axis=0))
+
+    def _square(self, frame: Frame) -> np.ndarray:
+        """sum_k A_k^+ A_k between the kept levels."""
+        moved = self._moved(frame)
+        square = self.frames.space.project(sum(each @ each for each in moved)) if moved else self.square
+        return frame.kept.conj().T @ (square @ frame.kept)
 
     def _moved(self, frame: Frame) -> tuple[Any, ...]:
         return self.frames.model.couplings_at(frame.place[0]) if self.named else ()
@@ -103,7 +114,8 @@ class Rates:
         stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
         elements = self.frames.between(stacked, frame.vectors)
         frequency = _frequencies(frame.energies, frame.cluster)
-        return _sorted(elements, frequency, frequency[:kept, :kept].argsort(None), kept, self.frames.resolution)
+        order = frequency[:kept, :kept].argsort(None)
+        return Transitions(*_sorted(elements, frequency, order, kept, self.frames.resolution))
 
 
 def _fingerprint(operators: Sequence[Any]) -> bytes:
@@ -124,10 +136,8 @@ def _frequencies(energies: np.ndarray, cluster: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _sorted(
-    elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float
-) -> Transitions:
-    """From the elements by (k, a, b), and the kept levels' order of frequency."""
+def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple:
+    """The fields of `Transitions`, from the elements by (k, a, b) and the kept levels' order of frequency."""
     by_channel, strength = np.empty((kept, kept, len(elements)), elements.dtype), np.zeros(frequency.shape)
     for k in range(len(elements)):
         for a in range(len(frequency)):
@@ -145,7 +155,7 @@ def _sorted(
             count += 1
         last = frequency[pair]
     starts[count] = len(order)
-    return Transitions(by_channel, strength, frequency, pairs, starts[: count + 1])
+    return by_channel, strength, frequency, pairs, starts[: count + 1]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

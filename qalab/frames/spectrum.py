@@ -16,6 +16,7 @@ from qalab.frames.rates import channels
 from qalab.frames.space import reachable_space
 from qalab.frames.threads import one_blas_thread
 from qalab.models.model import Model
+from qalab.progress import interruptible
 
 ACCURACY = 2e-5  # sets the residual in a large model; the error of an energy goes as its square
 
@@ -28,7 +29,7 @@ def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)")
     grid = grid_of_s(s)
     count = 16 if levels is None else checks.within_limit("levels", levels, limits.LEVELS, "ask for fewer")
-    with one_blas_thread():
+    with one_blas_thread(), interruptible():
         frames = choose_frames(model, count, _places(grid), ACCURACY)
         energies = np.array([_energies(frames, float(at))[:count] for at in grid])
     coords = {"s": grid, "level": np.arange(energies.shape[1])}
@@ -45,7 +46,7 @@ def minimum_gap(
     (by default the ground state at s = 0) and through a bath's `coupling` (by default none).
     """
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
-    with one_blas_thread():
+    with one_blas_thread(), interruptible():
         state = ground_support(model, (0.0, 1.0)) if initial is None else model.state(initial)
         couplings = () if coupling is None else channels(model, Ohmic(coupling=coupling))
         grid = np.unique(np.concatenate([np.linspace(0, 1, 65), model.landmarks]))

@@ -1,5 +1,7 @@
 """Few levels, a reduced basis or the whole state: each must agree with keeping everything, or say that it does not."""
 
+import itertools
+
 import numpy as np
 import oracle
 import pytest
@@ -39,9 +41,30 @@ def test_a_pulse_out_of_the_kept_levels_warns():
         qa.schrodinger(linear(THREE), qa.hold(1, 0).with_pulses([(0.5, "Z")]), levels=4)
 
 
-def test_cutting_a_degenerate_level_warns():
-    with pytest.warns(qa.AccuracyWarning, match="keeping 2 of 4"):
-        qa.master_equation(linear(([-1, -1], {})), qa.forward(1000), bath(), levels=2)
+@pytest.mark.parametrize(("qubits", "levels"), [(2, 2), (3, 2), (3, 3), (4, 7), (6, 8), (7, 10), (9, 4)])
+def test_cutting_a_degenerate_level_warns_and_takes_few_steps(qubits, levels):
+    def count(fraction):
+        assert next(reports) < 1000
+
+    reports = itertools.count()
+    with pytest.warns(qa.AccuracyWarning, match=f"keeping {levels} of {2**qubits}"):
+        qa.master_equation(linear(([-1] * qubits, {})), qa.forward(1000), bath(), levels=levels, progress=count)
+
+
+@pytest.mark.parametrize(("qubits", "spread"), [(7, 0), (9, 0), (9, 0.1), (11, 0.1)])
+def test_leakage_counts_a_band_that_reaches_far_past_the_guard_levels(qubits, spread):
+    fields, anneal = -1 + spread * np.cos(np.arange(qubits)), (qa.forward(1000), bath(temperature=1.3))
+    apart = np.prod([qa.master_equation(linear(([h], {}), 10), *anneal).success for h in fields])
+    with pytest.warns(qa.AccuracyWarning, match="keeping 16 of"):
+        together = qa.master_equation(linear((fields, {}), 10), *anneal, levels=16)
+    assert abs(together.success - apart) < together.leakage < 3 * abs(together.success - apart)
+
+
+def test_identical_qubits_anneal_as_one_does_though_every_truncation_cuts_a_level():
+    anneal = (qa.forward(1000), bath(temperature=1.2))
+    one, many = (qa.master_equation(linear(([-1] * n, {}), 10), *anneal) for n in (1, 7))
+    assert many.levels < 128 and many.success < 0.999
+    assert many.success == pytest.approx(one.success**7, abs=1e-4)
 
 
 def test_a_start_outside_the_kept_levels_is_refused_or_made_room_for():

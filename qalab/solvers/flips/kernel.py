@@ -56,8 +56,8 @@ class Histories(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def begin(flips: Flips, mixture: np.ndarray, seed: int, first: int, count: int) -> Histories:
-    """Draw the strengths and the first states of the realisations from `first` on."""
+def begin(flips: Flips, mixture: np.ndarray, seed: int, first: int, count: int) -> tuple:
+    """The fields of `Histories`: the strengths and first states, drawn for the realisations from `first` on."""
     size, streams = len(flips.strengths), np.empty((count, 4), np.uint64)
     new = Histories(
         streams, np.empty((count, size)), np.empty((count, size)), np.empty(count), np.empty(count, np.int64)
@@ -72,7 +72,7 @@ def begin(flips: Flips, mixture: np.ndarray, seed: int, first: int, count: int) 
         new.due[r], new.starts[r] = waiting_time(rng, flips.cumulative[-1]), pick(rng, mixture)
         for word in range(4):
             new.streams[r, word] = rng[word]
-    return new
+    return new.streams, new.fields, new.leanings, new.due, new.starts
 
 
 @fast

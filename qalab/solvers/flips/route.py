@@ -12,7 +12,7 @@ from qalab.models.operators import PAULI
 from qalab.progress import Report
 from qalab.solvers.flips.bath import Relaxation, Splitting, dissipate, divided
 from qalab.solvers.flips.followed import Followed
-from qalab.solvers.flips.kernel import Matrices, Steps, advance, begin
+from qalab.solvers.flips.kernel import Histories, Matrices, Steps, advance, begin
 from qalab.solvers.flips.levels import Readout
 from qalab.solvers.flips.terms import NoisyHamiltonian
 from qalab.solvers.sampling.ensemble import Ensemble
@@ -78,7 +78,7 @@ class Route:
         self, legs: list[Leg], seed: int, first: int, count: int, stop: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield some of the stops at a time, and the states there by (stop, realisation, level)."""
-        histories = begin(self.followed.flips, self.weights, seed, first, count)
+        histories = Histories(*begin(self.followed.flips, self.weights, seed, first, count))
         states = self.starts[histories.starts]
         for leg in legs:
             kept = np.empty((leg.stops.stop - leg.stops.start, *states.shape), complex)

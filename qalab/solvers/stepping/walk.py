@@ -33,7 +33,7 @@ class Walk:
         rho = np.outer(start, start.conj()) if start.ndim == 1 else start
         rho = rho * (self.frames.sector[:, None] == self.frames.sector)
         inside = rho.trace().real
-        self.leakage = Leakage(self.frames.levels, 1 - inside)
+        self.leakage = Leakage(self.frames.levels, 1 - inside, self.stepper.rates)
         self.rho = self.initial = rho / max(inside, 1e-300)
         self.vector = start / np.sqrt(max(inside, 1e-300)) if start.ndim == 1 and job.bath is None else None
         self.observed = job.observed(frames.space)
