@@ -282,7 +282,8 @@ def test_a_visitor_gets_no_file(apps):
 
 
 def test_a_hosted_app_needs_its_token_runs_no_code_and_is_culled(chrome, tmp_path):
-    culling = ("--MappingKernelManager.cull_idle_timeout=8", "--MappingKernelManager.cull_interval=1")
+    # The kernel is idle while its page loads, which can take 10 s on a busy machine.
+    culling = ("--MappingKernelManager.cull_idle_timeout=30", "--MappingKernelManager.cull_interval=1")
     with server("apps", "--token=lecture", *culling, only=[TOUR]) as hosted:
         assert "Start here" not in status(hosted.url)[1]
         hosted.wait_for("Every app is preheated")
