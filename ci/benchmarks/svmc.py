@@ -1,11 +1,12 @@
 """Spin-vector Monte Carlo against dwave-samplers, on a 16-spin complete graph."""
 
+from functools import partial
 from itertools import combinations
 
 import dimod
 import numpy as np
 from dwave.samplers import RotorModelAnnealingSampler
-from harness import row, scaling, timed, tiny
+from harness import in_turns, row, scaling, timed, tiny
 
 import qalab as qa
 
@@ -45,8 +46,8 @@ def mean_energy(reads):
 
 row("SVMC, first call (compiles, or loads the compiled code)", f"{timed(lambda: ours(count=1))[0]:.2f} s")
 for moves, rule in (("uniform", "MetropolisUniform"), ("transverse", "MetropolisTF")):
-    seconds, run = timed(lambda: ours(moves), repeats=3)  # noqa: B023
-    peer_seconds, reads = timed(lambda: peer(rule), repeats=3)  # noqa: B023
+    run, reads = ours(moves), peer(rule)
+    seconds, peer_seconds = in_turns(partial(ours, moves), partial(peer, rule))
     each = 1e9 / (COUNT * SWEEPS * SPINS)
     row(
         f"SVMC, {moves} moves, {COUNT} samples of {SWEEPS} sweeps, one thread",

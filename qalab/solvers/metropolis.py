@@ -21,7 +21,10 @@ _NEVER = 40.0  # exp(-40) is below the smallest random number
 
 @njit(cache=True, inline="always")
 def _series(c: tuple[float, ...], x: float) -> float:
-    return ((((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]) * x + c[6]) * x + c[7]
+    """By Estrin's scheme, whose products need not wait for each other as Horner's do."""
+    square = x * x
+    high, low = (c[0] * x + c[1]) * square + (c[2] * x + c[3]), (c[4] * x + c[5]) * square + (c[6] * x + c[7])
+    return high * (square * square) + low
 
 
 @njit(cache=True, inline="always")
@@ -49,6 +52,23 @@ def _two_uniforms(states: np.ndarray, lane: int) -> tuple[float, float]:
 def _keep(rotors: np.ndarray, i: int, moved: np.ndarray, accepted: np.ndarray) -> None:
     for lane in range(len(moved)):
         rotors[i, lane] = accepted[lane] * moved[lane] + (1 - accepted[lane]) * rotors[i, lane]
+
+
+@njit(cache=True, inline="always")
+def _pull(
+    slope: np.ndarray, cosines: np.ndarray, who: np.ndarray, weight: np.ndarray, scale: float, low: int, high: int
+) -> None:
+    """Add the neighbours' fields, three at a time where possible, so that the sum is stored less often."""
+    rest = high - (high - low) % 3
+    for k in range(low, rest, 3):
+        u, v, w = who[k], who[k + 1], who[k + 2]
+        a, b, c = scale * weight[k], scale * weight[k + 1], scale * weight[k + 2]
+        for lane in range(len(slope)):
+            slope[lane] += a * cosines[u, lane] + b * cosines[v, lane] + c * cosines[w, lane]
+    for k in range(rest, high):
+        u, a = who[k], scale * weight[k]
+        for lane in range(len(slope)):
+            slope[lane] += a * cosines[u, lane]
 
 
 @njit(cache=True, nogil=True)
@@ -103,10 +123,7 @@ def sweep_lanes(
                 trial[lane] = np.pi * trial[lane] if width < 0 else min(moved, 2 * np.pi - moved)
                 sine[lane], cosine[lane] = _sin_cos(trial[lane])
                 slope[lane] = field  # the change in energy for each unit of change in this rotor's cosine
-            for link in range(starts[i], starts[i + 1]):
-                j, coupling = neighbours[link], c * couplings[link]
-                for lane in range(lanes):
-                    slope[lane] += coupling * cosines[j, lane]
+            _pull(slope, cosines, neighbours, couplings, c, starts[i], starts[i + 1])
             if p:  # (x^p - y^p) / (x - y) is the sum of x^k y^(p - 1 - k)
                 for lane in range(lanes):
                     quotient[lane] = power[lane] = 1.0
