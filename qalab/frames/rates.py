@@ -96,7 +96,10 @@ class Rates:
     def past_guards(self, frame: Frame) -> np.ndarray:
         """Each kept level's rate to all the levels past the guards, were they as low as the highest guard."""
         found, kept = self.transitions(frame), self.frames.levels
-        missing = self._square(frame).diagonal().real - found.strength[:, :kept].sum(axis=0)
+        missing = self.frames.memo.get(
+            (self.key, frame.place, "missing"),
+            lambda: self._square(frame).diagonal().real - found.strength[:, :kept].sum(axis=0),
+        )
         return np.maximum(missing, 0) * self.bath.rate(found.frequency[kept:, :kept].min(axis=0))
 
     def _square(self, frame: Frame) -> np.ndarray:
