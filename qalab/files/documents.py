@@ -33,15 +33,23 @@ def parse(file: Reading, text: str) -> Any:
         if file.legacy:  # the second byte of an East Asian letter may be that of a backslash
             file.legacy = False
             return parse(file, re.sub(r"([^\x00-\x7f])\\", r"\1?", text))
-        ended = not text[error.pos :].strip() or error.msg.startswith("Unterminated")
-        cause = "the JSON ends too soon; is the file cut short?" if ended else f"this is not valid JSON: {error.msg}"
-        if not ended and text[: error.pos].rstrip().endswith(",") and text[error.pos] in "]}":
-            cause = "JSON allows no comma after the last item; remove it"
-        raise Fault(f"line {error.lineno}", cause) from None
+        raise _syntax_fault(error) from None
     except InputError:
         raise
     except (ValueError, RecursionError) as error:  # such as a number of thousands of digits
         raise InputError(f"this is not valid JSON: {error}") from None
+
+
+def _syntax_fault(error: json.JSONDecodeError) -> Fault:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if not rest.strip() or error.msg.startswith("Unterminated"):
+        return Fault(f"line {error.lineno}", "the JSON ends too soon; is the file cut short?")
+    # Python names a trailing comma from 3.13 on; earlier ones stop at the bracket after it.
+    if "trailing comma" in error.msg or (before.endswith(",") and rest[0] in "]}"):
+        comma = error.doc.rindex(",", 0, error.pos + 1)
+        line = error.doc.count("\n", 0, comma) + 1
+        return Fault(f"line {line}", "JSON allows no comma after the last item; remove it")
+    return Fault(f"line {error.lineno}", f"this is not valid JSON: {error.msg}")
 
 
 def _require_shallow(text: str) -> None:
