@@ -79,11 +79,11 @@ def server(command: str, *options: str, only: list[Path] | None = None) -> Itera
         probe.bind(("127.0.0.1", 0))
         port, log = probe.getsockname()[1], Path(scratch, "log")
         probe.close()
-        program = ["-m", "qalab.cli", command, f"--folder={scratch}"]
+        program = ["-m", "qalab.lab.cli", command, f"--folder={scratch}"]
         if only:
             for notebook in only:
                 shutil.copy(notebook, scratch)
-            program = ["-c", "import sys, qalab.apps; qalab.apps.serve(sys.argv[1], sys.argv[2:])", scratch]
+            program = ["-c", "import sys, qalab.lab.apps; qalab.lab.apps.serve(sys.argv[1], sys.argv[2:])", scratch]
         private = {name: f"{scratch}/.{name}" for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")}
         with log.open("w") as output:
             arguments = [sys.executable, *program, f"--port={port}", "--no-browser", *options]

@@ -10,7 +10,7 @@ from scipy import constants
 
 
 def test_a_qubit_in_a_long_pause_reads_the_temperature_of_its_bath(tmp_path):
-    command = [sys.executable, "-m", "qalab.cli", "sweep", "thermometer", "--out", "out"]
+    command = [sys.executable, "-m", "qalab.lab.cli", "sweep", "thermometer", "--out", "out"]
     subprocess.run(command, cwd=tmp_path, check=True, timeout=900)
 
     table = pd.read_csv(tmp_path / "out/results.csv")

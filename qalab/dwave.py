@@ -15,7 +15,7 @@ from qalab.describe.schedule import Schedule
 from qalab.errors import InputError
 from qalab.files import read_problem
 from qalab.models.ising import ising
-from qalab.models.posed import Posed
+from qalab.models.problem_model import ProblemModel
 from qalab.progress import Progress, portion, reporting
 from qalab.results.run import Run
 from qalab.solvers.svmc import svmc
@@ -31,7 +31,7 @@ UNUSED = 3
 class Submission:
     """What the hardware would run. `scale` is the number by which auto_scale divided h and J."""
 
-    model: Posed
+    model: ProblemModel
     protocol: Protocol
     initial: str | None
     reinitialize_state: bool

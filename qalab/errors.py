@@ -10,10 +10,10 @@ class InputError(ValueError):
 
 
 class AccuracyWarning(UserWarning):
-    """A doubt about the accuracy of a result. It names the cure."""
+    """A result may be less accurate than was asked. It names the cure."""
 
 
-def doubt(message: str) -> None:
+def warn(message: str) -> None:
     """Raise an AccuracyWarning at the user's own line, however deep in the engine we are."""
     package, frame, depth = Path(__file__).parent, _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):

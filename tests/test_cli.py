@@ -1,7 +1,7 @@
 import pytest
 
-from qalab import cli, shipped
-from qalab.apps import Gallery, cards
+from qalab.lab import cli, shipped
+from qalab.lab.apps import Gallery, cards
 
 
 def test_a_checkout_is_its_own_working_folder():
@@ -27,7 +27,7 @@ def test_an_install_copies_what_is_missing_and_keeps_edits(tmp_path, monkeypatch
 
 
 def test_sweep_gets_its_arguments_and_gives_its_status(monkeypatch):
-    monkeypatch.setattr("qalab.sweeps.command.main", lambda argv: 3 if argv == ["a.yaml", "--out", "b"] else 0)
+    monkeypatch.setattr("qalab.lab.sweeps.command.main", lambda argv: 3 if argv == ["a.yaml", "--out", "b"] else 0)
     assert cli.main(["sweep", "a.yaml", "--out", "b"]) == 3
 
 

@@ -14,8 +14,8 @@ import xarray as xr
 from harness import in_turns, row, tiny
 
 import qalab as qa
-from qalab.results.record import write_record
-from qalab.sweeps import execute
+from qalab.lab.record import write_record
+from qalab.lab.sweeps import execute
 
 RECORDING = "import qalab as qa\nqa.record(y=2 * x)"
 

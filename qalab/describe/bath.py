@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from qalab import checks
+from qalab.compiled import kernel
 from qalab.describe.lamb_shift import hilbert_transform
 from qalab.errors import InputError
 from qalab.units import GHz, mK
@@ -93,7 +93,7 @@ class Ohmic(Environment):
         return f"Ohmic({numbers}, {self._shown_options()})"
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _ohmic(frequencies: np.ndarray, eta: float, cutoff: float, temperature: float) -> np.ndarray:
     rates = np.empty_like(frequencies)
     for i, w in enumerate(frequencies):

@@ -109,7 +109,7 @@ def forward(
         return Protocol([(0, 0), (duration, 1)])
     s = checks.number("pause_at", pause_at, 0, 1)
     rest = (1 - s) * duration if quench is None else checks.positive("quench", quench)
-    return through(0, [(s * duration, s), (pause, s), (rest, 1)])
+    return _through(0, [(s * duration, s), (pause, s), (rest, 1)])
 
 
 def reverse(tau: float, s_inv: float, pause: float = 0) -> Protocol:
@@ -119,15 +119,26 @@ def reverse(tau: float, s_inv: float, pause: float = 0) -> Protocol:
     """
     tau, s_inv = checks.positive("tau", tau), checks.number("s_inv", s_inv, 0, 1)
     leg = tau * (1 - s_inv)
-    return through(1, [(leg, s_inv), (checks.number("pause", pause, 0), s_inv), (leg, 1)])
+    return _through(1, [(leg, s_inv), (checks.number("pause", pause, 0), s_inv), (leg, 1)])
+
+
+def reverse_within(tau: float, s_inv: float, pause: float = 0) -> Protocol:
+    """From s = 1 down to `s_inv` with slope 1/tau, and back in what is left of `tau` (thesis, chapter 4).
+
+    Times are in ns; the whole takes tau + pause. The way back takes tau s_inv, so a deep turn ends in a quench.
+    """
+    tau, s_inv = checks.positive("tau", tau), checks.number("s_inv", s_inv, 0, 1)
+    if s_inv == 0:
+        raise checks.refusal("s_inv", "above 0, which would leave no time for the way back", s_inv)
+    return _through(1, [(tau * (1 - s_inv), s_inv), (checks.number("pause", pause, 0), s_inv), (tau * s_inv, 1)])
 
 
 def hold(duration: float, s: float = 0) -> Protocol:
     """Stay at one s for `duration` ns."""
-    return through(checks.number("s", s, 0, 1), [(checks.positive("duration", duration), s)])
+    return _through(checks.number("s", s, 0, 1), [(checks.positive("duration", duration), s)])
 
 
-def through(start: float, legs: list[tuple[float, float]]) -> Protocol:
+def _through(start: float, legs: list[tuple[float, float]]) -> Protocol:
     """The protocol that leaves s = `start` by legs (how long, to which s); legs that take no time drop out."""
     points = [(0.0, start)]
     for length, s in legs:

@@ -5,10 +5,11 @@ that is cast to uint64 cannot count from the end, which lets its loop use vector
 """
 
 import numpy as np
-from numba import njit
+
+from qalab.compiled import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def adjoint(matrix: np.ndarray) -> np.ndarray:
     """The conjugate transpose."""
     result = np.empty((matrix.shape[1], matrix.shape[0]), matrix.dtype)
@@ -18,7 +19,7 @@ def adjoint(matrix: np.ndarray) -> np.ndarray:
     return result
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def affine(matrix: np.ndarray, scale: float, shift: float) -> np.ndarray:
     """scale * matrix + shift * identity, written over the matrix."""
     for i in range(len(matrix)):
@@ -28,7 +29,7 @@ def affine(matrix: np.ndarray, scale: float, shift: float) -> np.ndarray:
     return matrix
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def norm(matrix: np.ndarray, shift: float) -> float:
     """A row-sum bound on the size of matrix + shift * identity."""
     largest = 0.0
@@ -41,7 +42,7 @@ def norm(matrix: np.ndarray, shift: float) -> float:
     return largest
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def distance(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     """The largest difference between two matrices, and the sum of those on the diagonal."""
     square, total = 0.0, 0.0
@@ -53,7 +54,7 @@ def distance(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     return np.nan if np.isnan(total) else np.sqrt(square), total
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def block(matrix: np.ndarray, low: int, high: int) -> np.ndarray:
     """A copy of the diagonal block from `low` to `high`."""
     result = np.empty((high - low, high - low), matrix.dtype)
@@ -63,7 +64,7 @@ def block(matrix: np.ndarray, low: int, high: int) -> np.ndarray:
     return result
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def put_block(matrix: np.ndarray, low: int, values: np.ndarray) -> None:
     """Overwrite the diagonal block that begins at `low`."""
     for i in range(len(values)):
@@ -71,7 +72,7 @@ def put_block(matrix: np.ndarray, low: int, values: np.ndarray) -> None:
             matrix[low + i, np.uint64(low + j)] = values[i, j]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def rebase(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """left^+ matrix right, for bases that are mostly zeros."""
     half, result = np.zeros_like(matrix), np.zeros_like(matrix)
@@ -90,7 +91,7 @@ def rebase(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarra
     return result
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def nearest_unitary(contraction: np.ndarray) -> np.ndarray:
     """The unitary factor of a matrix whose singular values are at most 1."""
     matrix = contraction
@@ -108,7 +109,7 @@ def nearest_unitary(contraction: np.ndarray) -> np.ndarray:
     return left @ right
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def log_unitary(unitary: np.ndarray) -> np.ndarray:
     """The anti-Hermitian logarithm: square roots, which overwrite the matrix, then the series of arcsinh near 1."""
     factor = 1.0
@@ -122,7 +123,7 @@ def log_unitary(unitary: np.ndarray) -> np.ndarray:
     return affine(sinh @ series, factor, 0.0)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def exponential(matrix: np.ndarray, time: float) -> np.ndarray:
     """exp(matrix * time), by scaling and squaring."""
     squarings = int(np.ceil(np.log2(max(4 * norm(matrix, 0.0) * time, 1.0))))
@@ -135,7 +136,7 @@ def exponential(matrix: np.ndarray, time: float) -> np.ndarray:
     return result
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def conjugate(unitary: np.ndarray, rho: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """U rho U^+ for matrices that are block diagonal."""
     if len(bounds) == 2:

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from qalab.compiled import kernel
 from qalab.frames.cut_level import cuts_a_level, settle_cut
 from qalab.frames.link import Link, join
-from qalab.frames.memo import Memo
 from qalab.frames.space import Space
+from qalab.models.memo import Memo
 from qalab.models.model import Model
 
 Place = tuple[float, float]  # s, and the gain of the fields
@@ -111,7 +111,7 @@ class Frames:
         return Link(*fields)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _clusters(energies: np.ndarray, sector: np.ndarray, resolution: float) -> np.ndarray:
     cluster = np.arange(len(sector))
     for a in range(1, len(sector)):

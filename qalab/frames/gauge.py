@@ -1,12 +1,12 @@
 """Chooses the order, signs and degenerate bases of two neighbouring frames so that their overlap is close to 1."""
 
 import numpy as np
-from numba import njit
 
+from qalab.compiled import kernel
 from qalab.frames.algebra import adjoint, affine, nearest_unitary
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def align(overlap: np.ndarray, old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return `follows`, `before` and `after`, such that after^+ overlap before is close to 1.
 
@@ -26,7 +26,7 @@ def align(overlap: np.ndarray, old: np.ndarray, new: np.ndarray) -> tuple[np.nda
     return follows, before, after @ _turns(adjoint(after) @ overlap @ before, heirs)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _match(overlap: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
     """Pair levels by overlap and not by order, so that true crossings pass through."""
     size = len(overlap)
@@ -53,7 +53,7 @@ def _match(overlap: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
     return follows
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _turns(overlap: np.ndarray, cluster: np.ndarray) -> np.ndarray:
     """The unitary factor of each cluster's own block of the overlap; for a lone level, its phase."""
     turns = affine(np.zeros_like(overlap), 0.0, 1.0)

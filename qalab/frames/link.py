@@ -11,8 +11,8 @@ closed form (a modified Magnus step). That is of fourth order, and holds however
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from qalab.compiled import kernel
 from qalab.frames.algebra import adjoint, block, log_unitary, nearest_unitary, put_block, rebase
 from qalab.frames.gauge import align
 from qalab.frames.small_eigh import LARGEST_COMPLEX, eigh
@@ -31,7 +31,7 @@ class Link(NamedTuple):
     escape: np.ndarray  # each level's overlap squared with the dropped levels; and the same over their gaps squared
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> tuple:
     """The fields of a `Link`, given <new|old> (guard levels below) and the coefficients halfway."""
     size = bounds[-1]
@@ -65,7 +65,7 @@ def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np
     return bases, follows, turn, energy, crosses, _escape(overlap, old[0], new[0])
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _combine(terms: np.ndarray, weights: np.ndarray, low: int, basis: np.ndarray) -> np.ndarray:
     total = np.zeros_like(basis)
     for k in range(len(terms)):
@@ -75,7 +75,7 @@ def _combine(terms: np.ndarray, weights: np.ndarray, low: int, basis: np.ndarray
     return adjoint(basis) @ total @ basis
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _escape(overlap: np.ndarray, old_energies: np.ndarray, new_energies: np.ndarray) -> np.ndarray:
     solved, kept = overlap.shape
     escape = np.zeros((2, kept))
@@ -93,7 +93,7 @@ def _escape(overlap: np.ndarray, old_energies: np.ndarray, new_energies: np.ndar
     return escape
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """U from the old eigenbasis to the new. `shifts` holds the Lamb shift at both ends, or nothing."""
     unitary = np.zeros(link.turn.shape[1:], np.complex128)
@@ -115,7 +115,7 @@ def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarr
     return unitary
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
     """exp(M/2) exp(int u exp(-M u) B exp(M u) du) exp(M/2)."""
     if len(mean) <= LARGEST_COMPLEX:
@@ -139,7 +139,7 @@ def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
     return modes @ kick @ adjoint(modes)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def skipped_crossings(link: Link, duration: float, rho: np.ndarray, diagonals: np.ndarray) -> float:
     """The probability that is misplaced by passing straight through avoided crossings inside the step.
 

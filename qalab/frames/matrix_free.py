@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
+from qalab.compiled import kernel
 from qalab.models.model import Model
 
 TILE = 1024  # doubles that are summed at a time, in the nearest cache
@@ -83,7 +83,7 @@ def _split(operator: sparse.csr_array) -> tuple[np.ndarray, dict[int, float], sp
     return operator.diagonal().real, flips, left
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _recur(
     diagonal: np.ndarray,
     masks: np.ndarray,

@@ -16,9 +16,9 @@ from scipy import sparse
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import Sample, Space, lowest_pairs
 from qalab.frames.subspace import block_width, lowest_levels
-from qalab.frames.threads import available_threads
 from qalab.models.model import Model
 from qalab.progress import Report
+from qalab.threads import available_threads
 
 FRESH = 6  # places solved from a random start, which can miss no level
 MOST_PLACES = 60

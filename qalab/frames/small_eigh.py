@@ -5,14 +5,14 @@ Sums must not be reordered here (fastmath's "reassoc"): cached kernels would the
 """
 
 import numpy as np
-from numba import njit
 
+from qalab.compiled import kernel
 from qalab.frames.algebra import affine, norm
 
 LARGEST_REAL, LARGEST_COMPLEX = 32, 48  # past these sizes, LAPACK's blocked routines win
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rising eigenvalues, and the eigenvectors as columns. The matrix is overwritten."""
     scale = 2.0 ** np.floor(np.log2(max(norm(matrix, 0.0), 1e-300)))  # keeps squares in range, and rounds nothing
@@ -30,7 +30,7 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, basis @ matrix
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+@kernel(fastmath={"contract"}, error_model="numpy")
 def _tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The diagonal of a real tridiagonal matrix, the entries beside it, and the basis in which `matrix` is that."""
     size = len(matrix)
@@ -74,7 +74,7 @@ def _tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
     return diagonal, beside, basis
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+@kernel(fastmath={"contract"}, error_model="numpy")
 def _diagonalise(diagonal: np.ndarray, beside: np.ndarray) -> np.ndarray:
     """Turn `diagonal` into the eigenvalues, and give the eigenvectors as rows."""
     size, rounding = len(diagonal), 1e-100

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from qalab import checks, limits
 from qalab.describe.curves import Table
-from qalab.errors import doubt
+from qalab.errors import warn
 from qalab.models.features import survey
 from qalab.models.model import Model
 from qalab.models.operators import diagonal
@@ -85,7 +85,7 @@ class Circuit(Model):
         checks.settle(self, **{name: _flux(name, getattr(self, name)) for name in fluxes})
         self.coefficients(np.linspace(0, 1, 33))
         if (edge := max((abs(self.logical_basis(s)[[0, -1]]) ** 2).max() for s in (0, 1))) > 1e-6:
-            doubt(f"the lowest levels reach the last charge state with probability {edge:.1g}; raise charges=")
+            warn(f"the lowest levels reach the last charge state with probability {edge:.1g}; raise charges=")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

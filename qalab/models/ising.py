@@ -15,11 +15,11 @@ from qalab.errors import InputError
 from qalab.models.features import survey
 from qalab.models.offsets import OffsetIsing
 from qalab.models.operators import diagonal, transverse
-from qalab.models.posed import Posed
+from qalab.models.problem_model import ProblemModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ising(Posed):
+class Ising(ProblemModel):
     """A problem on a schedule; see `ising`."""
 
     @cached_property
@@ -44,7 +44,7 @@ class Ising(Posed):
 
 def ising(
     h: Any, J: Any = None, schedule: Schedule | None = None, *, offsets: Any = None, shared_flux: bool = False
-) -> Posed:
+) -> ProblemModel:
     """H = -A(s)/2 sum X_i + B(s)/2 (sum h_i Z_i + sum_{i<j} J_ij Z_i Z_j), with A and B in rad/ns.
 
     `h` is a list or {label: value}, and `J` is {(label, label): value}. `ising(problem, schedule)` takes a

@@ -12,11 +12,11 @@ from qalab.describe.curves import Table
 from qalab.errors import InputError
 from qalab.models.features import survey
 from qalab.models.operators import diagonal, transverse
-from qalab.models.posed import Posed
+from qalab.models.problem_model import ProblemModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OffsetIsing(Posed):
+class OffsetIsing(ProblemModel):
     """A problem with an anneal offset for each spin; see `ising`. Spins with one offset share their terms."""
 
     offsets: np.ndarray

@@ -13,17 +13,17 @@ from scipy.linalg import expm
 
 from qalab.describe.fluctuators import Fluctuators
 from qalab.describe.protocol import Protocol
-from qalab.errors import InputError, doubt
+from qalab.errors import InputError, warn
 from qalab.frames.space import Space
-from qalab.frames.threads import one_blas_thread
+from qalab.methods.flips.levels import Readout, require_size
+from qalab.methods.flips.terms import NoisyHamiltonian
+from qalab.methods.setup import Setup
 from qalab.models.model import Model
 from qalab.models.operators import PAULI
 from qalab.progress import Progress, reporting
 from qalab.results.assemble import assemble, final_state
 from qalab.results.run import Run
-from qalab.solvers.flips.levels import Readout, require_size
-from qalab.solvers.flips.terms import NoisyHamiltonian
-from qalab.solvers.stepping.job import Job
+from qalab.threads import one_blas_thread
 
 MOST_UNKNOWNS = 2**18
 DENSE = 512  # unknowns, up to which a pause is one matrix exponential
@@ -47,14 +47,14 @@ def liouville(
 
     n fluctuators have 2^n states, so it suits up to a dozen or so. The other arguments are those of `telegraph`.
     """
-    job = Job.checked(model, protocol, None, initial, times, levels, tol, observables)
-    require_size(job, noise)
+    setup = Setup.checked(model, protocol, None, initial, times, levels, tol, observables)
+    require_size(setup, noise)
     if noise.spread:
         raise InputError("liouville needs fixed strengths: make the ensemble with redraw=False, or use qa.telegraph")
     with one_blas_thread(), reporting(progress, "Liouville") as report:
         hamiltonian = NoisyHamiltonian(model, protocol, noise)
-        readout = Readout(job, hamiltonian)
-        equation = _Equation(hamiltonian, readout.space, job.tol)
+        readout = Readout(setup, hamiltonian)
+        equation = _Equation(hamiltonian, readout.space, setup.tol)
         start, size = readout.start, readout.space.size
         state = np.kron(equation.first_moments, (np.outer(start, start.conj()) if start.ndim == 1 else start).ravel())
         pulses, records, now = defaultdict(list), defaultdict(list), 0.0
@@ -71,12 +71,12 @@ def liouville(
             if time in readout.times:
                 records["energies"].append(energies)
                 records["populations"].append(rho.diagonal().real.clip(0, 1))
-                if job.observables:
+                if setup.observables:
                     records["expectations"].append(np.einsum("oab,ba->o", watched, rho).real)
     leakage = readout.confess(np.array([*records["populations"], rho.diagonal().real]))
     ending = {**final_state(model, readout.basis, rho), "success": np.vdot(readout.success, rho).real.clip(0, 1)}
     return assemble(
-        "liouville", job.inputs | {"noise": noise}, readout.times.tolist(), records | ending, leakage=leakage
+        "liouville", setup.inputs | {"noise": noise}, readout.times.tolist(), records | ending, leakage=leakage
     )
 
 
@@ -92,7 +92,7 @@ class _Equation:
                 f"may number {MOST_UNKNOWNS:,}; qa.telegraph samples any number, and qa.free_decay is exact for Z noise"
             )
         if (rounding := 1e-16 * noise.rates.sum() * duration) > tol:
-            doubt(f"rates this fast cost about {rounding:.1g} in rounding; use qa.Bath(noise.bath_rate), or raise tol=")
+            warn(f"rates this fast cost about {rounding:.1g} in rounding; use qa.Bath(noise.bath_rate), or raise tol=")
 
         def summed(matrices: list[np.ndarray], first: int) -> sparse.csr_array:
             return sum(

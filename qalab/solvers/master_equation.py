@@ -9,12 +9,12 @@ from qalab.describe.bath import Environment
 from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
 from qalab.errors import InputError
+from qalab.methods.eigenframes import walk
+from qalab.methods.outcome import deterministic_run
+from qalab.methods.setup import Setup, required_bath
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
 from qalab.results.run import Run
-from qalab.solvers.stepping.job import Job, required_bath
-from qalab.solvers.stepping.outcome import deterministic_run
-from qalab.solvers.stepping.walk import walk
 
 
 def master_equation(
@@ -42,10 +42,10 @@ def master_equation(
     observables: {name: matrix, Pauli letters such as "ZI", or a function of s that gives a matrix}.
     progress: True for a bar on long runs, False for none, or a function to call with the fraction done.
     """
-    job = Job.checked(model, protocol, required_bath(bath), initial, times, levels, tol, observables)
+    setup = Setup.checked(model, protocol, required_bath(bath), initial, times, levels, tol, observables)
     if isinstance(feedback, Feedback) and feedback.delay > 0:
         raise InputError(
             f"feedback with a delay has no master equation, got delay={feedback.delay:g} ns; use qa.trajectories"
         )
     with reporting(progress, "master equation") as report:
-        return deterministic_run("master_equation", walk(job.with_feedback(feedback), report))
+        return deterministic_run("master_equation", walk(setup.with_feedback(feedback), report))

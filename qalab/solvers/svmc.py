@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from qalab import checks, limits
 from qalab.describe.protocol import Protocol
 from qalab.errors import InputError
+from qalab.methods.ensemble import Ensemble, mean_and_error
+from qalab.methods.metropolis import LANES, sweep_lanes
 from qalab.models.model import Model
 from qalab.models.rotors import Rotors
 from qalab.progress import Progress, reporting
 from qalab.results.run import Run
-from qalab.solvers.metropolis import LANES, sweep_lanes
-from qalab.solvers.sampling.ensemble import Ensemble, mean_and_error
 
 BATCH_UPDATES = 2_000_000  # enough to hide the cost of handing a batch to a thread
 

@@ -13,18 +13,18 @@ from qalab.describe.bath import Environment
 from qalab.describe.fluctuators import Fluctuators
 from qalab.describe.protocol import Protocol
 from qalab.errors import InputError
-from qalab.frames.threads import one_blas_thread
+from qalab.methods.ensemble import Ensemble, mean_and_error
+from qalab.methods.flips.bath import Splitting
+from qalab.methods.flips.followed import followed
+from qalab.methods.flips.levels import Readout, require_size
+from qalab.methods.flips.steps import KEPT, NoisySteps, Segment
+from qalab.methods.flips.terms import NoisyHamiltonian
+from qalab.methods.setup import Setup, required_bath
 from qalab.models.model import Model
 from qalab.progress import Progress, portion, reporting
 from qalab.results.assemble import assemble, best_states
 from qalab.results.run import Run
-from qalab.solvers.flips.bath import Splitting
-from qalab.solvers.flips.followed import followed
-from qalab.solvers.flips.levels import Readout, require_size
-from qalab.solvers.flips.route import KEPT, Leg, Route
-from qalab.solvers.flips.terms import NoisyHamiltonian
-from qalab.solvers.sampling.ensemble import Ensemble, mean_and_error
-from qalab.solvers.stepping.job import Job, required_bath
+from qalab.threads import one_blas_thread
 
 MOST_WORK = 1e13  # multiplications by a matrix element: several hours
 BATCH_WORK = 1e8
@@ -62,33 +62,33 @@ def telegraph(
     initial, times, observables, progress: as for `master_equation`.
     """
     bath = None if bath is None else required_bath(bath)
-    job = Job.checked(model, protocol, bath, initial, times, levels, tol, observables)
-    require_size(job, noise)
+    setup = Setup.checked(model, protocol, bath, initial, times, levels, tol, observables)
+    require_size(setup, noise)
     ensemble = Ensemble.checked(count, seed, first, threads)
     paths = min(checks.integer("paths", paths), ensemble.count)
     limits.require_room("the success of each realisation", 8 * ensemble.count, "split the run with first=")
     with one_blas_thread(), reporting(progress, "telegraph") as report:
         hamiltonian = NoisyHamiltonian(model, protocol, noise)
-        readout = Readout(job, hamiltonian)
+        readout = Readout(setup, hamiltonian)
         reach = hamiltonian.reach[1:]
-        route = Route(readout, hamiltonian, followed(noise, reach, protocol.duration, job.tol / 2))
+        route = NoisySteps(readout, hamiltonian, followed(noise, reach, protocol.duration, setup.tol / 2))
         work = _affordable(route, ensemble.count)
         tally = _Tally(readout, ensemble, paths)
         splitting = None if bath is None else Splitting(readout, hamiltonian, route.fixed, portion(report, 0, 0))
-        legs = route.legs(route.edges(ensemble.threads, report), splitting)
+        segments = route.segments(route.edges(ensemble.threads, report), splitting)
         held = 4 * len(route.followed.flips.strengths) + min(KEPT, len(readout.stops) * readout.space.size)
-        size = max(1, int(min(512, math.ceil(ensemble.count / 8), BATCH_WORK * len(legs) / work, 2**20 / held)))
-        for sums in ensemble.batches(lambda *batch: tally.batch(route, legs, *batch), size, report):
+        size = max(1, int(min(512, math.ceil(ensemble.count / 8), BATCH_WORK * len(segments) / work, 2**20 / held)))
+        for sums in ensemble.batches(lambda *batch: tally.batch(route, segments, *batch), size, report):
             tally.add(sums)
     values = tally.values()
-    facts = {"steps": sum(len(leg.steps.means) for leg in legs), "followed": route.followed.count}
-    inputs = job.inputs | {"noise": noise, "paths": paths} | ensemble.facts
+    facts = {"steps": sum(len(segment.steps.means) for segment in segments), "followed": route.followed.count}
+    inputs = setup.inputs | {"noise": noise, "paths": paths} | ensemble.facts
     return assemble(
         "telegraph", inputs, readout.times.tolist(), values, **facts, leakage=tally.leakage, **ensemble.facts
     )
 
 
-def _affordable(route: Route, count: int) -> float:
+def _affordable(route: NoisySteps, count: int) -> float:
     """The work of one realisation. A run that could never finish is refused, with the method that would work."""
     duration, elements = route.hamiltonian.protocol.duration, len(route.matrices.columns)
     flips, energies = route.followed.rate * duration, route.readout.frame(0).energies
@@ -113,12 +113,12 @@ class _Tally:
 
     def __init__(self, readout: Readout, ensemble: Ensemble, paths: int) -> None:
         self.readout, self.ensemble, self.leakage = readout, ensemble, 0.0
-        model, shape = readout.job.model, (paths, len(readout.stops), readout.frames.levels)
+        model, shape = readout.setup.model, (paths, len(readout.stops), readout.frames.levels)
         limits.require_room("the paths", 8 * math.prod(shape), "keep fewer paths= or times=")
         self.samples, self.paths = np.empty(ensemble.count), np.empty(shape)
         self.energies, vectors, watched = map(np.array, zip(*map(readout.levels, readout.stops)))
         self.bras, self.watched = vectors.conj().astype(complex), watched.transpose(1, 0, 3, 2).copy()
-        best = best_states(model, readout.job.protocol)
+        best = best_states(model, readout.setup.protocol)
         if best is None:
             wanted = readout.basis[:, readout.success.diagonal() > 0].conj().T
         else:
@@ -127,12 +127,14 @@ class _Tally:
         self.down = None if model.down_spins is None else np.eye((model.qubits or 0) + 1)[model.down_spins]
         self.sums: dict[str, np.ndarray] = {}
 
-    def batch(self, route: Route, legs: list[Leg], first: int, count: int, stop: np.ndarray) -> dict[str, np.ndarray]:
+    def batch(
+        self, route: NoisySteps, segments: list[Segment], first: int, count: int, stop: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """Follow one batch, and return its sums. It runs on a worker thread."""
         stops, offset = len(self.readout.stops), first - self.ensemble.first
         populations, expectations = np.empty((2, *self.energies.shape)), np.empty((2, stops, len(self.watched)))
         paths = self.paths[offset : offset + count]
-        for reached, states in route.follow(legs, self.ensemble.seed, first, count, stop):
+        for reached, states in route.follow(segments, self.ensemble.seed, first, count, stop):
             amplitudes = states @ self.bras[reached]
             held = amplitudes.real**2 + amplitudes.imag**2
             populations[:, reached] = _moments(held)

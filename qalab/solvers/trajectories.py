@@ -11,19 +11,19 @@ from qalab import checks, limits
 from qalab.describe.bath import Environment
 from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
-from qalab.errors import doubt
-from qalab.frames.threads import one_blas_thread
+from qalab.errors import warn
+from qalab.methods.eigenframes import Walk, walk
+from qalab.methods.ensemble import Ensemble, mean_and_error
+from qalab.methods.jumps.feedback_loop import Loop, close_loop
+from qalab.methods.jumps.tables import JumpTables, lay_course
+from qalab.methods.jumps.unravel import unravel
+from qalab.methods.outcome import Ending, facts
+from qalab.methods.setup import Setup, required_bath
 from qalab.models.model import Model
 from qalab.progress import Progress, portion, reporting
 from qalab.results.assemble import assemble
 from qalab.results.run import Run
-from qalab.solvers.jumps.course import Course, lay_course
-from qalab.solvers.jumps.feedback_loop import Loop, close_loop
-from qalab.solvers.jumps.unravel import unravel
-from qalab.solvers.sampling.ensemble import Ensemble, mean_and_error
-from qalab.solvers.stepping.job import Job, required_bath
-from qalab.solvers.stepping.outcome import Ending, facts
-from qalab.solvers.stepping.walk import Walk, walk
+from qalab.threads import one_blas_thread
 
 BATCH = 128
 JUMP_COLUMNS = "time", "source", "target", "channel"
@@ -58,20 +58,20 @@ def trajectories(
     keep_jumps: whether to keep every jump in `run.jumps`, and every detection in `run.table("detection")`.
     first: the number of the first trajectory, for running one ensemble in parts that `qa.merge` joins.
     """
-    job = Job.checked(model, protocol, required_bath(bath), initial, times, levels, tol, observables)
-    job = job.with_feedback(feedback)
+    setup = Setup.checked(model, protocol, required_bath(bath), initial, times, levels, tol, observables)
+    setup = setup.with_feedback(feedback)
     ensemble = Ensemble.checked(count, seed, first, threads)
     paths, keep_jumps = min(checks.integer("paths", paths), ensemble.count), checks.flag("keep_jumps", keep_jumps)
     limits.require_room("the success of each trajectory", 8 * ensemble.count, "run it in parts with first=")
     with reporting(progress, "trajectories") as report, one_blas_thread():
-        pilot = walk(job, portion(report, 0, 0.3), keep_moves=True)
+        pilot = walk(setup, portion(report, 0, 0.3), keep_moves=True)
         ending, jumps_each = Ending(pilot), rehearse(pilot, ensemble.count)
         limits.require_room("the paths", 8 * paths * len(pilot.marks) * pilot.frames.levels, "keep fewer paths=")
         limits.require_room("the jumps", keep_jumps * 44 * jumps_each * ensemble.count, "pass keep_jumps=False")
-        course = lay_course(pilot, ending)
-        loop = None if feedback is None else close_loop(pilot, course, feedback)
+        tables = lay_course(pilot, ending)
+        loop = None if feedback is None else close_loop(pilot, tables, feedback)
         batches = ensemble.batches(
-            lambda start, size, stop: _batch(course, loop, ensemble, start, size, paths, keep_jumps, stop),
+            lambda start, size, stop: _batch(tables, loop, ensemble, start, size, paths, keep_jumps, stop),
             BATCH,
             portion(report, 0.3, 1),
         )
@@ -82,11 +82,11 @@ def trajectories(
             for name, value in listed.items():
                 kept[name].append(value)
     values: dict[str, Any] = {name: np.concatenate(kept.pop(name)) for name in list(kept)}
-    for name in ("populations", "success", *["expectations"] * bool(job.observables)):
+    for name in ("populations", "success", *["expectations"] * bool(setup.observables)):
         values[name], values[name + "_error"] = mean_and_error(sums[name], sums[name + "^2"], ensemble.count)
     same_sector = pilot.frames.sector[:, None] == pilot.frames.sector
     values |= ending.state(sums["density"] * same_sector / ensemble.count) | {"energies": pilot.records["energies"]}
-    inputs = job.inputs | ensemble.facts | {"paths": paths, "keep_jumps": keep_jumps}
+    inputs = setup.inputs | ensemble.facts | {"paths": paths, "keep_jumps": keep_jumps}
     return assemble("trajectories", inputs, pilot.records["time"], values, **facts(pilot), **ensemble.facts)
 
 
@@ -97,13 +97,13 @@ def rehearse(pilot: Walk, count: int) -> float:
         assert move.end.dissipator is not None
         rho = pilot.stepper.apply(move, rho)
         jumps += move.duration * np.vdot(move.end.dissipator.loss, rho).real
-    if (bias := abs(rho - pilot.rho).max()) > max(pilot.job.tol, 0.25 / np.sqrt(count)):
-        doubt(f"the steps bias these trajectories by {bias:.1g}, which rivals their standard error; lower tol=")
+    if (bias := abs(rho - pilot.rho).max()) > max(pilot.setup.tol, 0.25 / np.sqrt(count)):
+        warn(f"the steps bias these trajectories by {bias:.1g}, which rivals their standard error; lower tol=")
     return jumps
 
 
 def _batch(
-    course: Course,
+    tables: JumpTables,
     loop: Loop | None,
     ensemble: Ensemble,
     start: int,
@@ -115,9 +115,9 @@ def _batch(
     """What a batch adds to the sums, and what it adds to the lists."""
     wanted = min(max(ensemble.first + paths - start, 0), size)
     states, success, sums, kept, expectations, log = unravel(
-        course, loop, ensemble.seed, start, size, wanted, keep_jumps, stop
+        tables, loop, ensemble.seed, start, size, wanted, keep_jumps, stop
     )
-    states = states @ course.turns[-1].T
+    states = states @ tables.turns[-1].T
     summed = {"density": states.T @ states.conj(), "success": success.sum(), "success^2": success @ success}
     summed |= {"populations": sums[0], "populations^2": sums[1]}
     summed |= {"expectations": expectations.sum(axis=1), "expectations^2": (expectations**2).sum(axis=1)}

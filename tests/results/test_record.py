@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import qalab as qa
-from qalab.results.record import read_record
+from qalab.lab.record import read_record
 
 
 def test_outside_a_sweep_it_lists_the_values_and_writes_nothing(tmp_path, monkeypatch):

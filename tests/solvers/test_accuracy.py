@@ -161,5 +161,5 @@ def test_kept_frames_change_nothing_and_are_used_again(monkeypatch):
 
 def test_a_tiny_store_changes_nothing(monkeypatch):
     roomy = qa.master_equation(linear(THREE), qa.forward(50), bath())
-    monkeypatch.setattr("qalab.frames.memo.BUDGET", 20_000)
+    monkeypatch.setattr("qalab.models.memo.BUDGET", 20_000)
     assert qa.master_equation(linear(THREE), qa.forward(50), bath()).data.identical(roomy.data)

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import chi2
 
 import qalab as qa
-from qalab.results.fitting.intervals import Region
+from qalab.studies.fitting.intervals import Region
 
 TIMES = np.linspace(0, 15 * qa.us, 41)
 TRUTH = {"strength": 2e-4, "slowest": 1e-4, "fastest": 1e-2, "alpha": 1}

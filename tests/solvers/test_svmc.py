@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qalab as qa
+from qalab.methods import metropolis
 from qalab.models.rotors import Rotors
-from qalab.solvers import metropolis
 
 T = 1.57
 DEVICE = qa.schedules.dw2000q()

@@ -9,7 +9,7 @@ from noise_cases import BLOCH, CASES, PLUS
 from scipy.linalg import expm
 
 import qalab as qa
-from qalab.solvers.flips.followed import followed
+from qalab.methods.flips.followed import followed
 
 IDLE = qa.hamiltonian([("Z", 0)])
 PAIR = qa.ising([0.4, -0.2], {(0, 1): -1}, qa.schedules.linear(3, 2))

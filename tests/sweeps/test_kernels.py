@@ -16,9 +16,9 @@ import xarray as xr
 from sweeping import ROTATION_ANSWERS, wait_until, write_notebook, write_rotation
 
 import qalab as qa
-from qalab.errors import doubt
-from qalab.frames.threads import available_threads
-from qalab.sweeps.command import main
+from qalab.errors import warn
+from qalab.lab.sweeps.command import main
+from qalab.threads import available_threads
 
 
 def has_ended(pid):
@@ -54,7 +54,7 @@ def test_the_swept_parameter_reaches_the_model_on_two_workers(on_two_workers):
 
 def test_one_worker_killed_midway_resumes_to_the_same_table(tmp_path, on_two_workers):
     file, out, gate = write_rotation(tmp_path), tmp_path / "out", tmp_path / "gate"
-    command = [sys.executable, "-m", "qalab.cli", "sweep", file, "--out", out, "--workers", "1"]
+    command = [sys.executable, "-m", "qalab.lab.cli", "sweep", file, "--out", out, "--workers", "1"]
     with subprocess.Popen(command, env=os.environ | {"GATE": str(gate)}) as driver:
         try:
             wait_until(lambda: gate.exists() or driver.poll() is not None)
@@ -185,7 +185,7 @@ def test_an_ensemble_split_over_the_cluster_is_that_of_one_call(cluster):
 
 def test_doubts_and_refusals_come_back_from_the_workers(cluster):
     def doubtful(model, *, count, seed, first, threads=1, progress=False):
-        doubt("lower tol=")
+        warn("lower tol=")
         return qa.svmc(model, qa.forward(5), count=count, seed=seed, first=first)
 
     model = qa.ising([1], {}, qa.schedules.linear(1, 1))

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from sweeping import write_notebook
 
 import qalab as qa
-from qalab import shipped
-from qalab.sweeps.command import main
-from qalab.sweeps.plan import read_plan
+from qalab.lab import shipped
+from qalab.lab.sweeps.command import main
+from qalab.lab.sweeps.plan import read_plan
 
 DEFAULTS = """
     temperature = 12.0

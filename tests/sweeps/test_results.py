@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 from sweeping import write_notebook
 
 import qalab as qa
-from qalab.sweeps import execute
-from qalab.sweeps.command import main
+from qalab.lab.sweeps import execute
+from qalab.lab.sweeps.command import main
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ import yaml
 
 import qalab as qa
 import qalab_widgets as qw
-from qalab.errors import doubt
+from qalab.errors import warn
 
 SCHEDULE = qa.schedules.advantage()
 QUBIT = qa.ising([0.1], {}, SCHEDULE)
@@ -87,7 +87,7 @@ def test_drafts_show_until_the_last_one():
 def test_errors_and_doubts_are_sentences_in_the_browser_and_raise_in_code():
     def compute(x):
         if x == 2:
-            doubt("keep more <levels>")
+            warn("keep more <levels>")
         return {"bath": repr(qa.Ohmic(eta=x)), "inverse": 1 / x}
 
     async def play():

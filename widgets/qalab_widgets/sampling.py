@@ -6,8 +6,8 @@ from typing import Any
 
 import qalab as qa
 from qalab import checks
+from qalab.methods.ensemble import Ensemble
 from qalab.progress import Progress, portion, reporting
-from qalab.solvers.sampling.ensemble import Ensemble
 
 SOLVERS = {"Master equation": "master_equation", "Trajectories": "trajectories", "Closed system": "schrodinger"}
 

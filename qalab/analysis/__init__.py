@@ -1,0 +1,1 @@
+"""What needs no solver: spectra, closed forms, decays and measures of success."""

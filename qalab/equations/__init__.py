@@ -1,0 +1,1 @@
+"""What a bath does to the state."""

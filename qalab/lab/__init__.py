@@ -1,0 +1,1 @@
+"""No physics: the command, the Voila server, sweeps and clusters."""

@@ -1,0 +1,1 @@
+"""How a state is carried through time."""

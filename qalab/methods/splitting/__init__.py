@@ -1,0 +1,1 @@
+"""Long steps in the moving eigenbasis, for a closed system or a secular equation."""

@@ -1,0 +1,74 @@
+"""Takes a step both whole and in two halves, to see how wrong each of its approximations is."""
+
+import numpy as np
+
+from qalab.compiled import kernel
+from qalab.equations.secular import Dissipator
+from qalab.frames.algebra import conjugate, distance
+from qalab.methods.splitting.relax import relax
+
+
+@kernel()
+def turn_twice(
+    whole: np.ndarray, first: np.ndarray, second: np.ndarray, rho: np.ndarray, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The state after each half's unitary, and how far it ends from where the whole step's would take it."""
+    turned = conjugate(first, rho, bounds)
+    twice = conjugate(second, turned, bounds)
+    return turned, twice, distance(twice, conjugate(whole, rho, bounds))[0]
+
+
+@kernel()
+def split_twice(
+    baths: tuple[Dissipator, Dissipator, Dissipator],
+    first: np.ndarray,
+    second: np.ndarray,
+    rho: np.ndarray,
+    twice: np.ndarray,
+    duration: float,
+    bounds: np.ndarray,
+    watched: bool,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The state halfway and at the end, and the error of splitting off the bath.
+
+    `twice` is rho after the first bath, for half of the duration, and both unitaries.
+    """
+    (start, middle, end), quarter = baths, duration / 4
+    halfway = relax(middle, conjugate(first, relax(start, rho, quarter), bounds), quarter)
+    unsettled = conjugate(second, relax(middle, halfway, quarter), bounds)
+    fine = relax(end, unsettled, quarter)
+    # Both use the same two unitaries, so they differ by three times the error of splitting off the bath, alone.
+    coarse = relax(end, twice, 2 * quarter)
+    largest, in_populations = distance(fine, coarse)
+    stiffness = min(1, _fastest_rate(middle) * duration / 30)  # extrapolation is of little use to a stiff step
+    # Where Bohr frequencies merge, as they do at s = 0, D jumps and the error is of first order.
+    smooth = len(start.starts) == len(middle.starts) == len(end.starts)
+    error = (largest / 3 if smooth else largest) + stiffness * in_populations / 3
+    if watched:
+        error += 2 * _lag(end, unsettled, fine, quarter)
+    for a in range(len(fine)):
+        for b in range(len(fine)):
+            fine[a, b] += (fine[a, b] - coarse[a, b]) * (1 / 3)
+    return halfway, fine, error
+
+
+@kernel(inline="always")
+def _lag(bath: Dissipator, before: np.ndarray, after: np.ndarray, time: float) -> float:
+    """How far a state trails a moving equilibrium. Steps that relax it fully miss this, halved or not."""
+    fastest = _fastest_rate(bath)
+    if fastest * time < 1.5:
+        return 0.0
+    instant, settled, speed = 0.05 / fastest, 0.0, 0.0
+    soon = relax(bath, before, instant)
+    for a in range(len(before)):
+        settled = max(settled, abs(after[a, a] - before[a, a]))
+        speed = max(speed, abs(soon[a, a] - before[a, a]) / instant)
+    return settled**2 / (2 * speed * time) if speed * time > 3 * settled else 0.0
+
+
+@kernel()
+def _fastest_rate(bath: Dissipator) -> float:
+    fastest = 0.0
+    for a in range(len(bath.loss)):
+        fastest = max(fastest, bath.loss[a, a].real)
+    return fastest

@@ -1,0 +1,109 @@
+"""exp(D t) rho, exactly. D mixes only those elements of rho that have one Bohr frequency, so it goes block by block."""
+
+import numpy as np
+
+from qalab.compiled import kernel
+from qalab.equations.secular import Dissipator
+from qalab.frames.algebra import exponential, norm
+
+NEGLIGIBLE = 1e-13  # a block of rho this small is dropped
+LARGEST_MATRIX = 2000  # elements in a block whose generator is worth writing down
+
+
+@kernel()
+def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
+    """The density matrix after `time` ns under the dissipator alone."""
+    jumps, loss, pairs, starts, sector, _, level_jumps = dissipator
+    result = np.zeros_like(rho)
+    members, values = np.empty(pairs.shape, np.uint32), np.empty(len(pairs), np.complex128)
+    zero = (len(starts) - 1) // 2  # the frequencies are symmetric, and rho at -w is the adjoint of rho at w
+    for group in range(zero, len(starts) - 1):
+        count, size = 0, 0.0
+        for i in range(starts[group], starts[group + 1]):
+            a, c = pairs[i, 0], pairs[i, 1]
+            if sector[a] == sector[c]:
+                members[count, 0], members[count, 1], values[count] = a, c, rho[a, c]
+                size += abs(rho[a, c].real) + abs(rho[a, c].imag)
+                count += 1
+        if size < NEGLIGIBLE:
+            continue
+        if count == 1 and group != zero:
+            a, c = members[0, 0], members[0, 1]
+            values[0] *= np.exp(time * _entry(jumps, loss, a, c, a, c))
+        else:
+            _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values[:count], time)
+        for i in range(count):
+            a, c = members[i, 0], members[i, 1]
+            result[a, c] = values[i]
+            if group != zero:
+                result[c, a] = values[i].conjugate()
+    return result
+
+
+@kernel(forceinline=True)
+def _entry(jumps: np.ndarray, loss: np.ndarray, a: int, c: int, b: int, d: int) -> complex:
+    """How fast rho[b, d] feeds rho[a, c]."""
+    total = -0.5 * (loss[a, b] * (c == d) + loss[d, c] * (a == b))
+    for k in range(jumps.shape[2]):
+        total += jumps[a, b, k] * jumps[c, d, k].conjugate()
+    return total
+
+
+@kernel(fastmath={"contract"}, error_model="numpy")
+def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.ndarray, time: float) -> None:
+    count = len(values)
+    speed = 2 * norm(loss, 0.0) if count > min(LARGEST_MATRIX, 8 * len(loss)) else 0.0  # a small block finds its own
+    written = count <= min(LARGEST_MATRIX, 8 * len(loss) * (1 + speed * time))
+    generator = np.empty((count * written, count * written), jumps.dtype)
+    if written:
+        for i in range(count):
+            for j in range(count):
+                generator[i, j] = _entry(jumps, loss, members[i, 0], members[i, 1], members[j, 0], members[j, 1])
+        speed = norm(generator, 0.0)
+    pieces = int(speed * time / 4) + 1
+    if written and 150 * (pieces - 1) > count * (10 + np.log2(pieces)):  # stiff: squaring is cheaper than stepping
+        for i, value in enumerate(_times(exponential(generator, time), values)):
+            values[i] = value
+        return
+    for _ in range(pieces):
+        term = values.copy()
+        for order in range(1, 60):
+            term = _times(generator, term) if written else _apply(jumps, loss, members, term)
+            size = 0.0
+            for i in range(count):
+                term[i] *= time / pieces / order
+                values[i] += term[i]
+                size += abs(term[i].real) + abs(term[i].imag)
+            if size < NEGLIGIBLE:
+                break
+
+
+@kernel(fastmath=True)
+def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    result = np.empty_like(vector)
+    for i in range(len(vector)):
+        total = 0j
+        for j in range(len(vector)):
+            total += matrix[i, j] * vector[j]
+        result[i] = total
+    return result
+
+
+@kernel()
+def _apply(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """D on one large block, by matrix products and without its generator."""
+    size = len(loss)
+    rho, operator = np.zeros((size, size), np.complex128), np.empty((size, size), np.complex128)
+    for i in range(len(values)):
+        rho[members[i, 0], members[i, 1]] = values[i]
+    decay = loss.astype(np.complex128)
+    change = -0.5 * (decay @ rho + rho @ decay)
+    for k in range(jumps.shape[2]):
+        for a in range(size):
+            for b in range(size):
+                operator[a, b] = jumps[a, b, k]
+        change = change + operator @ rho @ operator.conj().T
+    result = np.empty_like(values)
+    for i in range(len(values)):
+        result[i] = change[members[i, 0], members[i, 1]]
+    return result

@@ -1,0 +1,154 @@
+"""Long steps in the moving eigenbasis. From one frame to the next,
+
+    rho <- exp(D_new h/2) [ U (exp(D_old h/2) rho) U^+ ].
+
+A step is halved until it agrees with its two halves, and the difference then raises its order.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qalab.describe.protocol import Gate
+from qalab.equations.secular import Dissipator, Rates
+from qalab.frames.algebra import conjugate
+from qalab.frames.frame import Frame, Frames
+from qalab.frames.link import Link, propagator, skipped_crossings
+from qalab.methods.splitting.doubling import split_twice, turn_twice
+from qalab.methods.splitting.relax import relax
+from qalab.methods.timeline import Point
+
+DEEPEST = 36  # halvings of a piece; below that s and t have no digits left
+NO_SHIFTS = np.empty((0, 0, 0), complex)
+NO_CHANNELS = np.empty((0, 0))
+
+
+class Node(NamedTuple):
+    """An instant, with its frame and the bath's action there."""
+
+    point: Point
+    frame: Frame
+    dissipator: Dissipator | None
+    lamb_shift: np.ndarray | None
+
+
+class Step(NamedTuple):
+    """One step. Pulses and jumps of H take no time and have no link."""
+
+    start: Node
+    end: Node
+    unitary: np.ndarray
+    link: Link | None
+
+    @property
+    def duration(self) -> float:
+        """In ns."""
+        return self.end.point.time - self.start.point.time
+
+
+class Stepper:
+    """Carries a density matrix between the kept levels of successive frames."""
+
+    def __init__(self, frames: Frames, rates: Rates | None, tol: float) -> None:
+        self.frames, self.rates, self.tol = frames, rates, tol
+        self.taken = 0  # errors of phase add up, so a run of many steps must take better ones
+        self.unresolved = 0.0  # the error of the steps that could not be halved again
+
+    def node(self, point: Point) -> Node:
+        """The frame and the bath's action at an instant."""
+        frame = self.frames.at((point.s, point.gain))
+        if self.rates is None:
+            return Node(point, frame, None, None)
+        shift = self.rates.lamb_shift(frame) if self.rates.bath.lamb_shift else None
+        return Node(point, frame, self.rates.dissipator(frame), shift)
+
+    def move(self, start: Node, end: Node) -> Step:
+        """The step between two nodes."""
+        frames, duration = self.frames, end.point.time - start.point.time
+        link = frames.link(start.frame, end.frame)
+        if start.lamb_shift is not None:
+            shifts = np.array([start.lamb_shift, end.lamb_shift], complex)
+            return Step(start, end, propagator(link, duration, frames.bounds, shifts), link)
+        key = (frames.key, start.frame.place, end.frame.place, duration)
+        unitary = frames.memo.get(key, lambda: propagator(link, duration, frames.bounds, NO_SHIFTS))
+        return Step(start, end, unitary, link)
+
+    def sudden(self, start: Node, end: Node, gate: Gate | None = None) -> tuple[Step, np.ndarray]:
+        """A pulse or a jump of H; also the operator whose mean is what it takes out of the kept levels."""
+        space, columns = self.frames.space, start.frame.kept
+        if gate is not None:
+            columns = space.restrict(self.frames.model.gate(gate, start.point.s) @ space.lift(columns))
+        overlap = end.frame.kept.conj().T @ columns
+        left, _, right = np.linalg.svd(overlap)
+        return Step(start, end, (left @ right).astype(complex), None), np.eye(len(left)) - overlap.conj().T @ overlap
+
+    def apply(self, move: Step, rho: np.ndarray) -> np.ndarray:
+        """The state after one step."""
+        half = move.duration / 2
+        turned = conjugate(move.unitary, self._relax(move.start, rho, half), self.frames.bounds)
+        return self._relax(move.end, turned, half)
+
+    def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
+        """Yield each step across a piece, and the state after it. One of them ends halfway.
+
+        `watched` says that the state will be recorded, so that errors which the bath soon forgets count too.
+        """
+        if start.point[1:] != end[1:]:
+            yield from self._refine(self.move(start, self.node(end)), rho, watched, 0)
+            return
+        for point in (start.point.halfway(end), end):  # in a pause U and D commute, and any step is exact
+            move = self.move(start, start._replace(point=point))
+            start, rho = move.end, self.apply(move, rho)
+            yield move, rho
+
+    def _refine(self, whole: Step, rho: np.ndarray, watched: bool, depth: int) -> Iterator[tuple[Step, np.ndarray]]:
+        middle = self.node(whole.start.point.halfway(whole.end.point))
+        first, second = self._halves(whole.start, middle, whole.end)
+        halfway, final, error = self._attempt(whole, first, second, rho, watched)
+        if error > self.tol and depth < DEEPEST:
+            for half, seen in ((first, watched and depth == 0), (second, watched)):
+                for move, rho in self._refine(half, rho, seen, depth + 1):  # noqa: B020
+                    yield move, rho
+            return
+        if not error <= self.tol:
+            self.unresolved += error
+        self.taken += 1
+        yield first, halfway
+        yield second, final
+
+    def _halves(self, start: Node, middle: Node, end: Node) -> tuple[Step, Step]:
+        """Both halves of a step. Their Lamb shift halfway is the one that makes two trapezoids Simpson's rule."""
+        if middle.lamb_shift is None:
+            return self.move(start, middle), self.move(middle, end)
+        arriving, leaving = (self.frames.link(a.frame, b.frame).bases for a, b in ((start, middle), (middle, end)))
+        forward, back = arriving[1] @ arriving[0].conj().T, leaving[0] @ leaving[1].conj().T
+        ends = forward @ start.lamb_shift @ forward.conj().T + back @ end.lamb_shift @ back.conj().T
+        tuned = middle._replace(lamb_shift=middle.lamb_shift * (4 / 3) - ends / 6)
+        return self.move(start, tuned)._replace(end=middle), self.move(tuned, end)._replace(start=middle)
+
+    def _attempt(
+        self, whole: Step, first: Step, second: Step, rho: np.ndarray, watched: bool
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The state halfway and at the end, and an estimate of the error that they would bring to the run."""
+        duration, bounds, unitaries = whole.duration, self.frames.bounds, (first.unitary, second.unitary)
+        relaxed = self._relax(whole.start, rho, duration / 2)
+        turned, twice, error = turn_twice(whole.unitary, *unitaries, relaxed, bounds)
+        # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
+        error = max(2, self.taken / 50) * error + 10 * (self._skipped(first, rho) + self._skipped(second, turned))
+        if self.rates is None or error > 4 * self.tol:
+            return turned, twice, error
+        baths: Any = whole.start.dissipator, first.end.dissipator, whole.end.dissipator
+        halfway, final, of_splitting = split_twice(baths, *unitaries, rho, twice, duration, bounds, watched)
+        return halfway, final, error + of_splitting
+
+    def _skipped(self, move: Step, rho: np.ndarray) -> float:
+        assert move.link is not None
+        if not move.link.crosses:
+            return 0.0
+        dissipator = move.start.dissipator
+        diagonals = NO_CHANNELS if dissipator is None else dissipator.jumps.diagonal().T.copy()
+        return skipped_crossings(move.link, move.duration, rho, diagonals)
+
+    def _relax(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
+        return rho if node.dissipator is None else relax(node.dissipator, rho, time)

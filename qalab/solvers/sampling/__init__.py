@@ -1,1 +1,0 @@
-"""Random streams, and batches of samples on several threads."""

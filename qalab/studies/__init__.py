@@ -1,0 +1,1 @@
+"""What calls a solver many times: rounds, scans and fits."""
