@@ -28,8 +28,7 @@ from qalab.models.model import Model
 from qalab.models.operators import pauli
 from qalab.models.pspin import pspin
 from qalab.results.merge import merge
-from qalab.results.run import Run
-from qalab.results.saving.storage import load
+from qalab.results.run import Run, load
 from qalab.solvers.liouville import liouville
 from qalab.solvers.master_equation import master_equation
 from qalab.solvers.schrodinger import schrodinger

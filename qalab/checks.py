@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -115,6 +115,13 @@ def operator(name: str, value: Any, dimension: int | None = None, *, hermitian: 
     if hermitian and (skew := abs(matrix - matrix.conj().T).max()) > 1e-10 * abs(matrix).max():
         raise InputError(f"{name} must be Hermitian, but differs from its adjoint by {skew:.3g}")
     return matrix
+
+
+def breakpoints(values: Any) -> tuple[float, ...]:
+    """Values of s."""
+    if not isinstance(values, Iterable):
+        raise refusal("breakpoints", "a list", values)
+    return tuple(number("a breakpoint, as a value of s,", s, 0, 1) for s in values)
 
 
 def is_list_of_operators(value: Any) -> bool:

@@ -18,7 +18,7 @@ from qalab.models.ising import ising
 from qalab.models.problem_model import ProblemModel
 from qalab.progress import Progress, portion, reporting
 from qalab.results.run import Run
-from qalab.solvers.svmc import svmc
+from qalab.solvers.traits import traits_of
 from qalab.units import us
 
 Range = tuple[float, float]
@@ -60,9 +60,12 @@ class Submission:
         batches = [num_reads] if self.reinitialize_state else [1] * num_reads
         bits, start = np.empty((len(batches), batches[0], n), np.int8), self.initial
 
+        traits = traits_of(solver, self.model, self.protocol, *arguments, **options)
+
         def solve(start: str | None, **more: Any) -> Run:
-            if solver is svmc or getattr(solver, "__name__", "") == "trajectories":
-                more["seed"] = int(random.integers(2**62))
+            if traits.takes("seed") or traits.takes("first"):
+                more["seed" if traits.takes("seed") else "first"] = int(random.integers(2**62))
+            more = {name: value for name, value in more.items() if traits.takes(name) or name == "count"}
             return solver(self.model, self.protocol, *arguments, initial=start, progress=share, **(more | options))
 
         @cache
@@ -72,7 +75,7 @@ class Submission:
         with reporting(progress, "reads") as report:
             for done, count in enumerate(batches):
                 share = portion(report, done / len(batches), (done + 1) / len(batches))
-                if solver is svmc:  # its success is not needed, and finding the best energy would be slow
+                if traits.classical:  # its success is not needed, and finding the best energy would be slow
                     bits[done] = solve(start, count=count, best_energy=0, times=[0]).data["bits"].values
                 else:
                     states = cumulative(start).searchsorted(random.random(count) * cumulative(start)[-1], "right")

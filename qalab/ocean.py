@@ -9,13 +9,14 @@ import numpy as np
 
 from qalab import checks, dwave
 from qalab.describe import schedules
-from qalab.describe.bath import Environment, Ohmic
+from qalab.describe.bath import Baths, Ohmic, common_temperature, listed
+from qalab.describe.protocol import forward
 from qalab.describe.schedule import Schedule
 from qalab.errors import InputError
+from qalab.models.ising import ising
 from qalab.results.run import Run
 from qalab.solvers.master_equation import master_equation
-from qalab.solvers.schrodinger import schrodinger
-from qalab.solvers.svmc import svmc
+from qalab.solvers.traits import traits_of
 
 try:
     import dimod
@@ -51,24 +52,24 @@ class Sampler(dimod.Sampler):
     def __init__(
         self,
         schedule: Schedule | None = None,
-        bath: Environment | None = None,
+        bath: Baths | None = None,
         solver: Callable[..., Run] = master_equation,
         **options: Any,
     ) -> None:
         self.schedule = schedules.advantage() if schedule is None else schedule
         checks.instance("schedule", self.schedule, Schedule, "qa.read_schedule(path)")
-        if not callable(solver):
-            raise checks.refusal("solver", "qa.master_equation, qa.trajectories, qa.schrodinger or qa.svmc", solver)
-        if solver is schrodinger and bath is not None:
-            raise InputError("qa.schrodinger has no bath; leave it out, or use qa.master_equation")
-        bath = checks.instance("bath", Ohmic() if bath is None else bath, Environment, "qa.Ohmic()")
         self.solver = solver
         self._chip = {name: options.pop(name) for name in _CHIP if name in options}
-        if solver is svmc:
-            options.setdefault("temperature", checks.instance("bath", bath, Ohmic, "qa.Ohmic()").temperature)
-        elif solver is not schrodinger:
-            options["bath"] = bath
-        _require_known(options, list(inspect.signature(solver).parameters)[2:] + list(_CHIP))
+        baths = Ohmic() if bath is None else bath
+        listed(baths)
+        named = {"bath": baths} if callable(solver) and "bath" in inspect.signature(solver).parameters else {}
+        self._traits = traits = traits_of(solver, ising([1], {}, self.schedule), forward(1), **named)
+        wanted = "temperature" if traits.classical else "bath"
+        if not traits.takes(wanted) and bath is not None:
+            raise InputError(f"this solver, {traits.name}, has no bath to set; leave it out, or use qa.master_equation")
+        if traits.takes(wanted) and (bath is not None or wanted not in traits.preset):
+            options.setdefault(wanted, common_temperature(baths) if traits.classical else baths)
+        _require_known(options, [*traits.parameters[2:], *inspect.signature(solver).parameters, *_CHIP])
         self._options = options
 
     @property
@@ -94,7 +95,7 @@ class Sampler(dimod.Sampler):
         submission = dwave.from_dwave(bqm, self.schedule, **controls, **self._chip)
         reading = {name: parameters[name] for name in ("num_reads", "seed") if name in parameters}
         reads = submission.sample(self.solver, **(self._options | reading))
-        info = {"solver": self.solver.__name__, "schedule": self.schedule.source, "scale": submission.scale}
+        info = {"solver": self._traits.name, "schedule": self.schedule.source, "scale": submission.scale}
         found = dimod.SampleSet.from_samples_bqm((reads, list(submission.model.problem.labels)), bqm, info=info)
         return found if mode == "raw" else found.aggregate().slice(sorted_by="energy")
 

@@ -96,11 +96,6 @@ def test_offsets_may_be_listed_for_a_whole_chip_or_by_label():
             np.testing.assert_allclose(model.hamiltonian(s).toarray(), hamiltonian(s, 1, (0.1, 0, -0.2)), atol=1e-5)
 
 
-def test_svmc_does_not_quietly_ignore_offsets():
-    with pytest.raises(qa.InputError, match="anneal offsets"):
-        qa.svmc(qa.ising(PROBLEM, SCHEDULE, offsets=[0.1, 0, 0]), qa.forward(10))
-
-
 def test_times_are_in_microseconds_and_points_keep_the_start_state():
     schedule = qa.schedules.linear(qa.GHz, qa.GHz)
     for controls in ({"annealing_time": 0.1}, {"anneal_schedule": [[0, 0], [0.1, 1]]}):

@@ -9,18 +9,19 @@ from scipy.sparse.linalg import eigsh
 
 from qalab import checks, limits
 from qalab.analysis.spectrum import ACCURACY, grid_of_s
-from qalab.describe.bath import Environment
+from qalab.describe.bath import Baths, listed
 from qalab.describe.protocol import Protocol
-from qalab.equations.secular import Rates, channels
+from qalab.equations.coupling import Coupling, channels
+from qalab.equations.secular import dissipator
 from qalab.frames.choose import choose_frames
-from qalab.frames.frame import Place
+from qalab.frames.frame import Place, resolution_of
 from qalab.models.model import Model
 from qalab.progress import interruptible
 from qalab.threads import one_blas_thread
 
 
 def transition_rate(
-    model: Model, bath: Environment, source: int = 1, target: int = 0, s: ArrayLike | None = None
+    model: Model, bath: Baths, source: int = 1, target: int = 0, s: ArrayLike | None = None
 ) -> xr.DataArray:
     """The rate of jumps between two levels, sum_k gamma(E_source - E_target) |<target|A_k|source>|^2, in 1/ns, by s."""
     source, target = (
@@ -33,7 +34,7 @@ def transition_rate(
     return xr.DataArray(rates[:, target, source], {"s": grid}, "s", "rate", {"units": "1/ns"})
 
 
-def time_step_bound(model: Model, protocol: Protocol, bath: Environment) -> xr.DataArray:
+def time_step_bound(model: Model, protocol: Protocol, bath: Baths) -> xr.DataArray:
     """The three times, in ns, that a fixed-step trajectory must stay far below (thesis, section 1.4), by (term, time).
 
     They are 2 |H| / |dH/dt|, 1 / |H| and |lambda / (lambda^2 - d lambda/dt)|, where lambda is the jump rate of the
@@ -52,15 +53,14 @@ def time_step_bound(model: Model, protocol: Protocol, bath: Environment) -> xr.D
     return bound.assign_coords(s=("time", protocol.s(time)))
 
 
-def _rates(model: Model, bath: Environment, levels: int, places: list[Place]) -> np.ndarray:
+def _rates(model: Model, bath: Baths, levels: int, places: list[Place]) -> np.ndarray:
     """By (place, target, source), with the levels in rising order."""
-    checks.instance("model", model, Model, "qa.ising(h, J, schedule)")
-    if not isinstance(bath, Environment):
-        raise checks.refusal("bath", "a bath, such as qa.Ohmic()", bath)
+    checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
+    baths = listed(bath)
     with one_blas_thread(), interruptible():
-        frames = choose_frames(model, levels, places, ACCURACY, resolution=bath.resolution)
-        rates = Rates(frames, bath, channels(model, bath))
-        return np.array([rates.dissipator(f).rates[np.ix_(f.order, f.order)] for f in map(frames.at, places)])
+        frames = choose_frames(model, levels, places, ACCURACY, resolution=resolution_of(model, baths))
+        couplings = [Coupling(frames, each, channels(model, each)) for each in baths]
+        return np.array([dissipator(couplings, f).rates[np.ix_(f.order, f.order)] for f in map(frames.at, places)])
 
 
 def _norm(model: Model, coefficients: np.ndarray) -> float:

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from qalab import checks, limits
-from qalab.describe.bath import SAME_FREQUENCY, Ohmic
-from qalab.equations.secular import channels
+from qalab.describe.bath import Ohmic
+from qalab.equations.coupling import channels
 from qalab.errors import InputError
 from qalab.frames.choose import choose_frames, ground_support
-from qalab.frames.frame import Frames, Place
+from qalab.frames.frame import Frames, Place, resolution_of
 from qalab.frames.space import reachable_space
 from qalab.models.model import Model
 from qalab.progress import interruptible
@@ -47,7 +47,7 @@ def minimum_gap(
     """
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
     with one_blas_thread(), interruptible():
-        state = ground_support(model, (0.0, 1.0)) if initial is None else model.state(initial)
+        state = ground_support(model, (0.0, 1.0), resolution_of(model)) if initial is None else model.state(initial)
         couplings = () if coupling is None else channels(model, Ohmic(coupling=coupling))
         grid = np.unique(np.concatenate([np.linspace(0, 1, 65), model.landmarks]))
         above = _first_apart(model, state, couplings) if level is None else checks.integer("level", level, 1)
@@ -67,7 +67,7 @@ def minimum_gap(
         dips = np.flatnonzero((gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] < gaps[2:]))
         found = (float(gaps.min()), float(grid[gaps.argmin() - 1]))
         for i in dips[gaps[dips + 1].argsort()].tolist():
-            if 2 * gaps[i + 1] - max(gaps[i], gaps[i + 2]) < found[0] - 1e-12:
+            if 2 * gaps[i + 1] - max(gaps[i], gaps[i + 2]) < found[0] - resolution_of(model) / 1000:
                 low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
                 # The square of a gap is a parabola at an avoided crossing, however narrow that is.
                 best = minimize_scalar(lambda s: gap(s) ** 2, bounds=(low, high), options={"xatol": 1e-12})
@@ -92,7 +92,7 @@ def _first_apart(model: Model, state: np.ndarray | None, couplings: tuple[Any, .
         inside = problem if len(model.sectors) == 1 else reachable_space(model, state, couplings).restrict(problem)
         return int((inside - inside.min() <= 1e-10 * np.ptp(problem)).sum())
     energies = _energies(choose_frames(model, 16, [(1.0, 1.0)], ACCURACY, state=state, couplings=couplings), 1.0)
-    return int((energies - energies[0] <= SAME_FREQUENCY).sum())
+    return int((energies - energies[0] <= resolution_of(model)).sum())
 
 
 def _places(grid: np.ndarray) -> list[Place]:

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import gammaln
 
 from qalab import checks
-from qalab.describe.bath import Ohmic
+from qalab.describe.bath import Baths, common_temperature, listed
 from qalab.errors import InputError
 from qalab.models.model import Model
 from qalab.models.symmetric import Symmetric
@@ -42,7 +42,7 @@ def symmetry_bound(model: Model, initial: str) -> float:
     return 1 / model.blocks.strings(model.down_in_groups("initial", initial))
 
 
-def gibbs_limit(model: Model, bath: Ohmic, initial: str | None = None) -> float:
+def gibbs_limit(model: Model, bath: Baths, initial: str | None = None) -> float:
     """The chance of a best bit string once the bath has brought the problem term of H(1) to equilibrium.
 
     Independent baths reach exp(-H/T) / Z over all states. A collective one does so within each total spin, whose
@@ -50,23 +50,24 @@ def gibbs_limit(model: Model, bath: Ohmic, initial: str | None = None) -> float:
     An anneal gets there only as far as the rates stay open near s = 1.
     """
     checks.instance("model", model, Model, "qa.ara('0011')")
-    checks.instance("bath", bath, Ohmic, "qa.Ohmic()")
-    if not isinstance(bath.coupling, str) or (bath.coupling == "collective" and not isinstance(model, Symmetric)):
+    temperature, kinds = common_temperature(bath), [each.coupling for each in listed(bath)]
+    coupling = max(kinds) if all(isinstance(kind, str) for kind in kinds) else None  # "independent", if any is
+    if coupling is None or (coupling == "collective" and not isinstance(model, Symmetric)):
         raise InputError('a Gibbs limit needs coupling="independent", or "collective" on a p-spin or ARA model')
     share = 1.0
     if isinstance(model, Symmetric):
         share = 1.0 if initial is None else symmetry_bound(model, initial)
-        problem, log_counts = _levels(model, bath.coupling)
+        problem, log_counts = _levels(model, coupling)
         energies = model.coefficients(1.0)[-1] * problem
-    elif (listed := model.problem_energies) is None:
+    elif (every := model.problem_energies) is None:
         raise checks.refusal("model", "one that poses a problem, from qa.ising, qa.pspin or qa.ara", model)
     else:
-        problem, log_counts, energies = listed, np.zeros(1), model.hamiltonian(1).diagonal().real
+        problem, log_counts, energies = every, np.zeros(1), model.hamiltonian(1).diagonal().real
     best = problem <= problem.min() + 1e-10 * np.ptp(problem)
     above = energies - energies.min()
-    logs = log_counts - np.where(above > 1e-10 * above.max(), above, 0) / max(bath.temperature, 1e-100)
+    logs = log_counts - np.where(above > 1e-10 * above.max(), above, 0) / max(temperature, 1e-100)
     weights = np.exp(logs - logs.max())
-    return float(weights[best].sum() / weights.sum()) * (share if bath.coupling == "collective" else 1.0)
+    return float(weights[best].sum() / weights.sum()) * (share if coupling == "collective" else 1.0)
 
 
 def _levels(model: Symmetric, coupling: str) -> tuple[np.ndarray, np.ndarray]:

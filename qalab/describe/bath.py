@@ -1,8 +1,7 @@
 """Thermal baths, as the adiabatic master equation sees them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from qalab.describe.lamb_shift import hilbert_transform
 from qalab.errors import InputError
 from qalab.units import GHz, mK
 
-SAME_FREQUENCY = 1e-9
+SAME_FREQUENCY = 1e-9  # the default of `resolution`, which stands for one that scales with H
 
 
 class Environment:
@@ -31,19 +30,24 @@ class Environment:
 
     def shift(self, frequency: ArrayLike) -> Any:
         """The Lamb shift S(w) = (1/2 pi) P int gamma(x) / (w - x) dx, in rad/ns."""
-        return self._shift(frequency)[()]
+        return self.shifts(getattr(self, "cutoff", None) or float(np.max(np.abs(frequency), initial=0)) or 1)(
+            frequency
+        )[()]
 
-    @cached_property
-    def _shift(self) -> Callable[[ArrayLike], np.ndarray]:
-        return hilbert_transform(self.rate)
+    def shifts(self, scale: float) -> Callable[[ArrayLike], np.ndarray]:
+        """S as a function, good for frequencies of about `scale` rad/ns and for those of ordinary sizes."""
+        known, octave = vars(self).setdefault("_shifts", {}), 16 * round(np.log2(scale) / 16)
+        if octave not in known:
+            known[octave] = hilbert_transform(self.rate, octave)
+        return known[octave]
 
     def _check_options(self) -> None:
         coupling = self.coupling
         if isinstance(coupling, str):
             checks.choice("coupling", coupling, ("independent", "collective"))
         else:
-            listed = coupling if checks.is_list_of_operators(coupling) else [coupling]
-            coupling = tuple(checks.operator("coupling", each) for each in listed)
+            several = coupling if checks.is_list_of_operators(coupling) else [coupling]
+            coupling = tuple(checks.operator("coupling", each) for each in several)
             if not coupling:
                 raise checks.refusal("coupling", '"independent", "collective" or one or more operators', self.coupling)
         correlation = self.correlation
@@ -53,11 +57,30 @@ class Environment:
                 raise InputError(f"correlation must be positive semidefinite, but has the eigenvalue {lowest:.3g}")
         checks.settle(self, coupling=coupling, correlation=correlation)
         checks.settle(self, lamb_shift=checks.flag("lamb_shift", self.lamb_shift))
-        checks.settle(self, resolution=checks.number("resolution", self.resolution, 1e-12))
+        checks.settle(self, resolution=checks.positive("resolution", self.resolution))
 
     def _shown_options(self) -> str:
         coupling = self.coupling if isinstance(self.coupling, str) else f"{len(self.coupling)} coupling operators"
         return coupling + ", correlated" * (self.correlation is not None) + ", with Lamb shift" * self.lamb_shift
+
+
+Baths = Environment | Sequence[Environment]
+
+
+def listed(bath: Any) -> tuple[Environment, ...]:
+    """One bath or a list of independent ones, as a checked tuple."""
+    baths = tuple(bath) if isinstance(bath, list | tuple) else (bath,)
+    if not baths or not all(isinstance(each, Environment) for each in baths):
+        raise checks.refusal("bath", "a bath, such as qa.Ohmic(), or a list (qa.schrodinger runs without one)", bath)
+    return baths
+
+
+def common_temperature(bath: Any) -> float:
+    """The temperature of one Ohmic bath, or of several that agree."""
+    temperatures = {checks.instance("bath", each, Ohmic, "qa.Ohmic()").temperature for each in listed(bath)}
+    if len(temperatures) > 1:
+        raise InputError(f"baths at different temperatures, {sorted(temperatures)} rad/ns, have no common equilibrium")
+    return temperatures.pop()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +89,7 @@ class Ohmic(Environment):
 
     `coupling` is "independent" (a bath on each Z_i), "collective" (one on sum Z_i), or Hermitian operators A_a.
     `correlation` is a positive matrix C that makes the rates gamma_ab(w) = C_ab gamma(w).
-    Bohr frequencies within `resolution` (rad/ns) count as one.
+    Bohr frequencies within `resolution` (rad/ns) count as one. Left as it is, it is 2e-11 of the size of H.
     """
 
     eta: float = 1e-4

@@ -9,12 +9,12 @@ from scipy.interpolate import CubicSpline
 from qalab.errors import InputError
 
 NODES, WEIGHTS = leggauss(12)
-REACH = 2.0**26  # rad/ns
 
 
-def hilbert_transform(rate: Callable[[np.ndarray], np.ndarray]) -> CubicSpline:
-    """S(w) = (1/2 pi) P int rate(x) / (w - x) dx, as a spline."""
-    edges = _panels(rate)
+def hilbert_transform(rate: Callable[[np.ndarray], np.ndarray], octave: int) -> CubicSpline:
+    """S(w) = (1/2 pi) P int rate(x) / (w - x) dx, as a spline that holds around 1 and 2^octave rad/ns."""
+    edges = _panels(rate, 2.0 ** np.arange(min(octave, 0) - 15, max(octave, 0) + 27))
+    reach = edges[-1]
     x, weights = (each.ravel() for each in _gauss(edges[:-1], edges[1:]))
     rates = rate(x)
     if abs(rates[0] - rates[-1]) > 1e-6 * rates.max():
@@ -23,7 +23,7 @@ def hilbert_transform(rate: Callable[[np.ndarray], np.ndarray]) -> CubicSpline:
     own = rate(w)
     # Taking away rate(w) leaves a smooth integrand, and what was taken away integrates to a logarithm.
     smooth = [(rates - r[:, None]) / (v[:, None] - x) @ weights for v, r in zip(_pieces(w), _pieces(own))]
-    return CubicSpline(w, (np.concatenate(smooth) + own * np.log((REACH + w) / (REACH - w))) / (2 * np.pi))
+    return CubicSpline(w, (np.concatenate(smooth) + own * np.log((reach + w) / (reach - w))) / (2 * np.pi))
 
 
 def _pieces(values: np.ndarray) -> list[np.ndarray]:
@@ -35,14 +35,13 @@ def _gauss(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return low[:, None] + half * (1 + NODES), half * WEIGHTS
 
 
-def _panels(rate: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _panels(rate: Callable[[np.ndarray], np.ndarray], side: np.ndarray) -> np.ndarray:
     """Edges that double away from the kink at zero, halved wherever the rate has finer structure."""
 
     def integral(low: np.ndarray, high: np.ndarray) -> np.ndarray:
         x, weights = _gauss(low, high)
         return (rate(x) * weights).sum(axis=1)
 
-    side = REACH / 2.0 ** np.arange(42)
     edges = np.sort(np.concatenate([-side, [0], side]))
     for _ in range(20):
         low, high = edges[:-1], edges[1:]

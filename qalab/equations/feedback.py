@@ -5,6 +5,7 @@ the P project on whole degenerate levels. The polar form L = V |L| gives the ope
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -13,24 +14,27 @@ import numpy as np
 from qalab import checks
 from qalab.describe.bath import Environment
 from qalab.describe.feedback import Feedback
-from qalab.equations.secular import Dissipator, Rates
-from qalab.frames.frame import Frame, Frames
+from qalab.equations.coupling import Coupling
+from qalab.equations.equation import Generator
+from qalab.equations.secular import Secular
+from qalab.frames.frame import Frame
 from qalab.models.model import Model
 from qalab.models.operators import tensor
 
 
-def corrections(model: Model, bath: Environment, feedback: Feedback) -> np.ndarray:
+def corrections(model: Model, baths: Sequence[Environment], feedback: Feedback) -> np.ndarray:
     """The Kraus operators by (channel, operator, row, column); one channel stands for all if they share them."""
     kraus, qubits = feedback.kraus, model.qubits
     if feedback.in_eigenbasis or kraus.shape[1] == model.dimension:
         return kraus[None]
-    if kraus.shape[1] != 2 or qubits is None or bath.coupling != "independent" or bath.correlation is not None:
+    local = all(bath.coupling == "independent" and bath.correlation is None for bath in baths)
+    if kraus.shape[1] != 2 or qubits is None or not local:
         expected = f"in the energy basis or {model.dimension} by {model.dimension}"
         expected += ", or 2 by 2 if each qubit has a bath of its own" * ((qubits or 0) > 1)
         shown = feedback.action if isinstance(feedback.action, str) else kraus.shape[1:]
         raise checks.refusal("the feedback's action", expected, shown)
     around = [(np.eye(2**qubit), np.eye(2 ** (qubits - qubit - 1))) for qubit in range(qubits)]
-    return np.array([[tensor([left, each, right]).toarray() for each in kraus] for left, right in around])
+    return np.array([[tensor([left, each, right]).toarray() for each in kraus] for left, right in around * len(baths)])
 
 
 def isometries(jumps: np.ndarray, cluster: np.ndarray) -> np.ndarray:
@@ -44,18 +48,19 @@ def isometries(jumps: np.ndarray, cluster: np.ndarray) -> np.ndarray:
     return result
 
 
-class Corrected(Rates):
+@dataclass(frozen=True, eq=False)
+class InstantFeedback:
     """Feedback without delay: a detected jump L becomes the jumps K L.
 
     Like the bath itself, they keep only their secular part: they make no coherence between different energies.
     """
 
-    def __init__(self, frames: Frames, bath: Environment, operators: Sequence[Any], feedback: Feedback) -> None:
-        super().__init__(frames, bath, operators)
-        self.feedback, self.kraus = feedback, corrections(frames.model, bath, feedback)
+    feedback: Feedback
+    kraus: np.ndarray  # its `corrections`
 
-    def dissipator(self, frame: Frame) -> Dissipator:
-        plain, cluster, efficiency = super().dissipator(frame), frame.cluster, self.feedback.efficiency
+    def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
+        generator = Secular().at(couplings, frame, time)
+        plain, cluster, efficiency = generator.secular, frame.cluster, self.feedback.efficiency
         upward = (cluster[:, None] > cluster)[..., None]
         seen = plain.jumps * upward * np.sqrt(efficiency)
         missed = plain.jumps * np.where(upward, np.sqrt(1 - efficiency), 1)
@@ -64,33 +69,35 @@ class Corrected(Rates):
             undone = _followed_by(isometries(seen, cluster).T.conj()[:, None], seen, cluster)
             parts = [missed, stay * seen, back * undone * (cluster[:, None] == cluster)[..., None]]
         else:
-            basis = self.frames.space.lift(frame.kept)
+            basis = couplings[0].frames.space.lift(frame.kept)
             parts = [missed, _followed_by(basis.conj().T @ self.kraus @ basis, seen, cluster)]
         every = np.ascontiguousarray(np.concatenate(parts, axis=2))
-        return plain._replace(jumps=missed.astype(every.dtype), loss=plain.loss.astype(every.dtype), level_jumps=every)
+        missed, loss = missed.astype(every.dtype), plain.loss.astype(every.dtype)
+        return Generator(plain._replace(jumps=missed, loss=loss, level_jumps=every), generator.shift)
 
 
-class Depolarised(Rates):
+@dataclass(frozen=True)
+class Depolarised:
     """The bath, and beside it a jump at `rate` to any level, the higher ones twice as often as the lowest.
 
     Delayed feedback has no master equation, and can leave a trajectory in levels that the bath alone would not fill.
     Steps that are chosen for this dissipator are short enough for those levels too.
     """
 
-    def __init__(self, frames: Frames, bath: Environment, operators: Sequence[Any], rate: float) -> None:
-        super().__init__(frames, bath, operators)
-        self.rate = rate
+    rate: float
 
-    def dissipator(self, frame: Frame) -> Dissipator:
-        plain, levels = super().dissipator(frame), np.arange(self.frames.levels)
+    def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
+        generator = Secular().at(couplings, frame, time)
+        plain, levels = generator.secular, np.arange(len(frame.cluster))
         height = frame.energies[frame.cluster] - frame.energies[0]
-        share = 1 + height / max(height[-1], self.frames.resolution)
+        share = 1 + height / max(height[-1], couplings[0].frames.resolution)
         place = levels - frame.cluster  # degenerate levels need channels of their own, or they would interfere
         size = place.max() + 1
-        stirring = np.zeros((len(levels), len(levels), size**2))
-        stirring[levels[:, None], levels, size * place[:, None] + place] = np.sqrt(share / share.sum())[:, None]
-        every = np.concatenate([plain.jumps, np.sqrt(self.rate) * stirring], axis=2)
-        return plain._replace(loss=plain.loss + self.rate * np.eye(len(levels)), level_jumps=every)
+        mixing = np.zeros((len(levels), len(levels), size**2))
+        mixing[levels[:, None], levels, size * place[:, None] + place] = np.sqrt(share / share.sum())[:, None]
+        every = np.concatenate([plain.jumps, np.sqrt(self.rate) * mixing], axis=2)
+        loss = plain.loss + self.rate * np.eye(len(levels))
+        return Generator(plain._replace(loss=loss, level_jumps=every), generator.shift)
 
 
 def _followed_by(operators: np.ndarray, seen: np.ndarray, cluster: np.ndarray) -> np.ndarray:

@@ -1,164 +1,50 @@
-"""A bath's jump operators in each eigenframe."""
+"""The secular adiabatic master equation (thesis, chapter 1)."""
 
 from collections.abc import Sequence
-from hashlib import sha1
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from qalab import checks
 from qalab.compiled import kernel
-from qalab.describe.bath import Environment
-from qalab.frames.frame import Frame, Frames
-from qalab.models.model import Model
+from qalab.equations.coupling import Coupling
+from qalab.equations.equation import Dissipator, Generator
+from qalab.frames.frame import Frame
 
 
-class Transitions(NamedTuple):
-    """All of the dissipator that does not depend on the rate function. The transition b -> a has the index (a, b)."""
+@dataclass(frozen=True)
+class Secular:
+    """D(rho) = -i [H_LS, rho] + sum_{k,w} gamma(w) (L rho L^+ - {L^+ L, rho}/2), where L is the part of A_k at w."""
 
-    elements: np.ndarray  # <a|A_k|b> between kept levels, by (a, b, k)
-    strength: np.ndarray  # sum_k |<a|A_k|b>|^2, guard levels included
-    frequency: np.ndarray  # E_b - E_a, guard levels included
-    pairs: np.ndarray  # every (a, b) of the kept levels, by rising frequency
-    starts: np.ndarray  # where each Bohr frequency begins in `pairs`, and the end
-
-
-class Dissipator(NamedTuple):
-    """D(rho) = sum over k and w of L rho L^+ - {L^+ L, rho}/2, where L is the part of jumps[:, :, k] at frequency w."""
-
-    jumps: np.ndarray  # sqrt(gamma(E_b - E_a)) <a|A_k|b>, by (a, b, k)
-    loss: np.ndarray  # sum L^+ L, which connects degenerate levels only
-    pairs: np.ndarray
-    starts: np.ndarray
-    sector: np.ndarray
-    rates: np.ndarray  # the total rate of b -> a, guard levels included
-    level_jumps: np.ndarray  # stand in for `jumps` where rho joins equal energies; see detection.py
+    def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
+        shifts = [_lamb_shift(each, frame) for each in couplings if each.bath.lamb_shift]
+        return Generator(dissipator(couplings, frame), sum(shifts[1:], shifts[0]) if shifts else None)
 
 
-def channels(model: Model, bath: Environment) -> tuple[Any, ...]:
-    """The bath's coupling operators, mixed so that their noises are uncorrelated."""
-    if not isinstance(bath.coupling, str):
-        if len(model.sectors) > 1:
-            raise checks.refusal("coupling", '"independent" or "collective" unless symmetric=False', bath.coupling)
-        operators = tuple(checks.operator("coupling", each, model.dimension) for each in bath.coupling)
-    elif (operators := model.memo.get(bath.coupling, ())) == ():
-        operators = model.memo[bath.coupling] = model.couplings(bath.coupling)
-    if bath.correlation is None:
-        return operators
-    if len(model.sectors) > 1 and isinstance(bath.coupling, str):
-        raise checks.refusal("correlation", "None for a model in symmetry blocks", bath.correlation.tolist())
-    if len(bath.correlation) != len(operators):
-        expected = f"{len(operators)} by {len(operators)}, a row for each coupling operator"
-        raise checks.refusal("correlation", expected, bath.correlation.shape)
-    weights, modes = np.linalg.eigh(bath.correlation)
-    mixtures = np.sqrt(np.maximum(weights, 0))[:, None] * modes.conj().T
-    return tuple(sum(c * operator for c, operator in zip(row, operators)) for row in mixtures)
+def dissipator(couplings: Sequence[Coupling], frame: Frame) -> Dissipator:
+    """The jumps of all the baths, whose channels are numbered on from one bath to the next."""
+    parts = []
+    for coupling in couplings:
+        found = coupling.transitions(frame)
+        gamma = coupling.bath.rate(found.frequency)
+        parts.append((*_weigh(found.elements, gamma, frame.cluster), gamma * found.strength))
+    jumps, loss, rates = parts[0]
+    for more in parts[1:]:
+        jumps, loss, rates = np.concatenate([jumps, more[0]], axis=2), loss + more[1], rates + more[2]
+    return Dissipator(jumps, loss, found.pairs, found.starts, coupling.frames.sector, rates, jumps)
 
 
-class Rates:
-    """Gives the dissipator and the Lamb shift of one bath in any of the frames."""
-
-    def __init__(self, frames: Frames, bath: Environment, operators: Sequence[Any]) -> None:
-        self.frames, self.bath, self.operators = frames, bath, operators
-        self.named = named = isinstance(bath.coupling, str) and bath.correlation is None
-        self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
-        space = frames.space
-        self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
-        if frames.truncated:
-            squares = (operator.conj().T @ operator for operator in operators)
-            self.square = frames.memo.get((space.key, self.key[1], "square"), lambda: space.project(sum(squares)))
-
-    def transitions(self, frame: Frame) -> Transitions:
-        """The coupling operators between the frame's levels, grouped by Bohr frequency."""
-        return self.frames.memo.get((self.key, frame.place), lambda: self._transitions(frame))
-
-    def dissipator(self, frame: Frame) -> Dissipator:
-        """The bath's generator in the frame."""
-        found = self.transitions(frame)
-        gamma = self.bath.rate(found.frequency)
-        jumps, loss = _weigh(found.elements, gamma, frame.cluster)
-        return Dissipator(jumps, loss, found.pairs, found.starts, self.frames.sector, gamma * found.strength, jumps)
-
-    def lamb_shift(self, frame: Frame) -> np.ndarray:
-        """H_LS = sum S(w) L^+ L, between the kept levels."""
-        found, kept = self.transitions(frame), self.frames.levels
-        shift = self.bath.shift(found.frequency)[:, :kept]
-        if not self.frames.truncated:
-            return _within_clusters(found.elements, shift, frame.cluster)
-        # Dropped levels shift the kept ones too. Those past the guards count at the last guard's frequency.
-        beyond = shift[-1]
-        total = _within_clusters(found.elements, shift[:kept] - beyond, frame.cluster)
-        total = total + beyond * self._square(frame)
-        total = total + np.diag(((shift - beyond) * found.strength[:, :kept])[kept:].sum(axis=0))
-        return total * (frame.cluster[:, None] == frame.cluster)
-
-    def past_guards(self, frame: Frame) -> np.ndarray:
-        """Each kept level's rate to all the levels past the guards, were they as low as the highest guard."""
-        found, kept = self.transitions(frame), self.frames.levels
-        missing = self.frames.memo.get(
-            (self.key, frame.place, "missing"),
-            lambda: self._square(frame).diagonal().real - found.strength[:, :kept].sum(axis=0),
-        )
-        return np.maximum(missing, 0) * self.bath.rate(found.frequency[kept:, :kept].min(axis=0))
-
-    def _square(self, frame: Frame) -> np.ndarray:
-        """sum_k A_k^+ A_k between the kept levels."""
-        moved = self._moved(frame)
-        square = self.frames.space.project(sum(each @ each for each in moved)) if moved else self.square
-        return frame.kept.conj().T @ (square @ frame.kept)
-
-    def _moved(self, frame: Frame) -> tuple[Any, ...]:
-        return self.frames.model.couplings_at(frame.place[0]) if self.named else ()
-
-    def _transitions(self, frame: Frame) -> Transitions:
-        kept = self.frames.levels
-        space, moved = self.frames.space, self._moved(frame)
-        stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
-        elements = self.frames.between(stacked, frame.vectors)
-        frequency = _frequencies(frame.energies, frame.cluster)
-        order = frequency[:kept, :kept].argsort(None)
-        return Transitions(*_sorted(elements, frequency, order, kept, self.frames.resolution))
-
-
-def _fingerprint(operators: Sequence[Any]) -> bytes:
-    stacked = sparse.vstack(operators, "csr")
-    return sha1(b"".join(part.tobytes() for part in (stacked.data, stacked.indices, stacked.indptr))).digest()
-
-
-@kernel()
-def _frequencies(energies: np.ndarray, cluster: np.ndarray) -> np.ndarray:
-    """E_b - E_a, with degenerate levels at one energy."""
-    energies, frequency = energies.copy(), np.empty((len(energies), len(energies)))
-    for a in range(len(cluster)):
-        energies[a] = energies[cluster[a]]
-    for a in range(len(energies)):
-        for b in range(len(energies)):
-            frequency[a, b] = energies[b] - energies[a]
-    return frequency
-
-
-@kernel()
-def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple:
-    """The fields of `Transitions`, from the elements by (k, a, b) and the kept levels' order of frequency."""
-    by_channel, strength = np.empty((kept, kept, len(elements)), elements.dtype), np.zeros(frequency.shape)
-    for k in range(len(elements)):
-        for a in range(len(frequency)):
-            for b in range(len(frequency)):
-                strength[a, b] += elements[k, a, b].real ** 2 + elements[k, a, b].imag ** 2
-        for a in range(kept):
-            for b in range(kept):
-                by_channel[a, b, k] = elements[k, a, b]
-    pairs, starts = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32)
-    count, last = 0, -np.inf
-    for i in range(len(order)):
-        pairs[i, 0], pairs[i, 1] = pair = divmod(np.uint32(order[i]), np.uint32(kept))
-        if frequency[pair] - last > resolution:
-            starts[count] = i
-            count += 1
-        last = frequency[pair]
-    starts[count] = len(order)
-    return by_channel, strength, frequency, pairs, starts[: count + 1]
+def _lamb_shift(coupling: Coupling, frame: Frame) -> np.ndarray:
+    """H_LS = sum S(w) L^+ L, between the kept levels."""
+    found, frames, kept = coupling.transitions(frame), coupling.frames, coupling.frames.levels
+    shift = coupling.bath.shifts(frames.model.energy_scale)(found.frequency[:, :kept])
+    if not frames.truncated:
+        return _within_clusters(found.elements, shift, frame.cluster)
+    # Dropped levels shift the kept ones too. Those past the guards count at the last guard's frequency.
+    beyond = shift[-1]
+    total = _within_clusters(found.elements, shift[:kept] - beyond, frame.cluster)
+    total = total + beyond * coupling.square(frame)
+    total = total + np.diag(((shift - beyond) * found.strength[:, :kept])[kept:].sum(axis=0))
+    return total * (frame.cluster[:, None] == frame.cluster)
 
 
 @kernel(error_model="numpy")

@@ -1,13 +1,13 @@
 """Chooses between dense eigenframes and a reduced basis."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qalab import limits
-from qalab.describe.bath import SAME_FREQUENCY
-from qalab.frames.frame import Frames, Place, with_guards
+from qalab.frames.frame import Frames, Place, resolution_of, with_guards
 from qalab.frames.reduced import reduced_space
 from qalab.frames.space import LARGEST_DENSE, reachable_space
 from qalab.models.model import Model
@@ -25,11 +25,12 @@ def choose_frames(
     *,
     state: np.ndarray | None = None,
     couplings: Sequence[Any] = (),
-    resolution: float = SAME_FREQUENCY,
+    resolution: float | None = None,
     report: Report = lambda fraction: None,
 ) -> Frames:
     """Frames that are right at and between `places`, in the sectors that `couplings` can reach from `state`."""
     model.require_quantum_size()
+    resolution = resolution or resolution_of(model)
     solved, size = with_guards(levels), model.dimension
     if len(model.sectors) > 1 or size <= max(256, min(2 * VECTORS_PER_LEVEL * solved, LARGEST_DENSE)):
         return Frames(model, reachable_space(model, state, couplings), levels, resolution)
@@ -38,14 +39,12 @@ def choose_frames(
     if len(distinct) > CHECKED_PLACES:
         distinct = [distinct[i] for i in np.linspace(0, len(distinct) - 1, CHECKED_PLACES).round().astype(int)]
     key = ("reduced", levels, tol, hash(tuple(distinct)))
-    if getattr(model.memo.get("reduced"), "key", None) != key:
-        model.memo.pop("reduced", None)  # they are large, so only the latest is kept
-        coefficients = model.coefficients(*np.transpose(distinct))
-        model.memo["reduced"] = reduced_space(model, coefficients, levels, solved, 3 * max(tol, 1e-7), key, report)
-    return Frames(model, model.memo["reduced"], levels, resolution)
+    coefficients = model.coefficients(*np.transpose(distinct))
+    build = partial(reduced_space, model, coefficients, levels, solved, 3 * max(tol, 1e-7), key, report)
+    return Frames(model, model.memo.keep("reduced", build, key), levels, resolution)
 
 
-def ground_support(model: Model, place: Place, resolution: float = SAME_FREQUENCY) -> np.ndarray | None:
+def ground_support(model: Model, place: Place, resolution: float) -> np.ndarray | None:
     """A vector that marks the sectors of the ground level, so that others can be dropped. None if there is one."""
     if len(model.sectors) == 1:
         return None

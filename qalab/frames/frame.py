@@ -1,15 +1,15 @@
 """The lowest levels of H at each point of the path."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qalab.compiled import kernel
+from qalab.describe.bath import SAME_FREQUENCY, Environment
 from qalab.frames.cut_level import cuts_a_level, settle_cut
 from qalab.frames.link import Link, join
 from qalab.frames.space import Space
-from qalab.models.memo import Memo
 from qalab.models.model import Model
 
 Place = tuple[float, float]  # s, and the gain of the fields
@@ -42,6 +42,12 @@ def with_guards(levels: int) -> int:
     return levels + max(4, levels // 4)
 
 
+def resolution_of(model: Model, baths: Sequence[Environment] = ()) -> float:
+    """Energies within this many rad/ns are degenerate: the coarsest that a bath sets, or else a fraction of H."""
+    chosen = [bath.resolution for bath in baths if bath.resolution != SAME_FREQUENCY]
+    return max(*chosen, 1e-14 * model.energy_scale) if chosen else 2e-11 * model.energy_scale
+
+
 class Frames:
     """Gives the frames of a model with up to `levels` levels in each sector, and the links between them."""
 
@@ -53,7 +59,7 @@ class Frames:
         self.sector = np.repeat(np.arange(len(self.counts)), self.counts)
         self.levels = int(self.bounds[-1])
         self.truncated = self.levels < space.size
-        self.memo, self.key = Memo.of(model), repr((space.key, self.levels, resolution))  # a string keeps its hash
+        self.memo, self.key = model.memo, repr((space.key, self.levels, resolution))  # a string keeps its hash
 
     def at(self, place: Place) -> Frame:
         """The frame at (s, gain)."""
@@ -107,6 +113,7 @@ class Frames:
             (new.energies, new.cluster, new.terms, new.coefficients),
             middle,
             self.bounds,
+            self.resolution,
         )
         return Link(*fields)
 

@@ -32,7 +32,7 @@ class Link(NamedTuple):
 
 
 @kernel(error_model="numpy")
-def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray) -> tuple:
+def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray, resolution: float) -> tuple:
     """The fields of a `Link`, given <new|old> (guard levels below) and the coefficients halfway."""
     size = bounds[-1]
     bases, turn = np.zeros((2, size, size), overlap.dtype), np.zeros((2, size, size), overlap.dtype)
@@ -56,13 +56,13 @@ def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np
                 gap0, gap1 = energy[0, low + a] - energy[0, low + b], energy[2, low + a] - energy[2, low + b]
                 crosses |= gap0 * gap1 < 0
                 # K = dH/du over the gap, which is of no use where the gap closes
-                if gap0 * gap1 > max(1e-14, (gap0 - gap1) ** 2):
+                if gap0 * gap1 > max((100 * resolution) ** 2, (gap0 - gap1) ** 2):
                     change[a, b] = slope1[a, b] / gap1 - slope0[a, b] / gap0
         put_block(bases[0], low, old_basis)
         put_block(bases[1], low, new_basis)
         put_block(turn[0], low, log - (change @ log - log @ change) / 12)  # log W holds this commutator as well as K
         put_block(turn[1], low, change)
-    return bases, follows, turn, energy, crosses, _escape(overlap, old[0], new[0])
+    return bases, follows, turn, energy, crosses, _escape(overlap, old[0], new[0], resolution)
 
 
 @kernel()
@@ -76,7 +76,7 @@ def _combine(terms: np.ndarray, weights: np.ndarray, low: int, basis: np.ndarray
 
 
 @kernel()
-def _escape(overlap: np.ndarray, old_energies: np.ndarray, new_energies: np.ndarray) -> np.ndarray:
+def _escape(overlap: np.ndarray, old: np.ndarray, new: np.ndarray, resolution: float) -> np.ndarray:
     solved, kept = overlap.shape
     escape = np.zeros((2, kept))
     for b in range(kept if solved > kept else 0):
@@ -85,7 +85,7 @@ def _escape(overlap: np.ndarray, old_energies: np.ndarray, new_energies: np.ndar
             weight = abs(overlap[a, b]) ** 2
             rest -= weight
             if a >= kept:
-                gap = max(min(abs(old_energies[a] - old_energies[b]), abs(new_energies[a] - new_energies[b])), 1e-9)
+                gap = max(min(abs(old[a] - old[b]), abs(new[a] - new[b])), resolution)
                 escape[0, b] += weight
                 escape[1, b] += weight / gap**2
         escape[0, b] += max(rest, 0.0)

@@ -28,9 +28,7 @@ class Terms:
     @staticmethod
     def of(model: Model) -> "Terms":
         """The model's own."""
-        if "terms" not in model.memo:
-            model.memo["terms"] = Terms(model)
-        return model.memo["terms"]
+        return model.memo.keep("terms", lambda: Terms(model))
 
 
 class Hamiltonian:
@@ -44,7 +42,7 @@ class Hamiltonian:
         self.rest: Any = sum(rests) if rests else None
         self.off_diagonal = abs(self.weights).sum() + sum(abs(rest).sum(axis=1).max() for rest in rests)
         low, high = self.diagonal.min() - self.off_diagonal, self.diagonal.max() + self.off_diagonal
-        self.centre, self.radius = (low + high) / 2, max((high - low) / 2, 1e-12)
+        self.centre, self.radius = (low + high) / 2, max((high - low) / 2, 1e-15 * abs(high), 1e-100)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """H x."""

@@ -106,15 +106,14 @@ def reachable_space(model: Model, state: np.ndarray | None, couplings: Sequence[
         reached = [breadth_first_order(leads, start, return_predecessors=False) for start in np.flatnonzero(held > 0)]
         kept = np.unique(np.concatenate(reached))
     key = ("space", tuple(kept.tolist()))
-    if key not in model.memo:
-        if sizes[kept].sum() > LARGEST_DENSE:
-            raise InputError(
-                f"this needs all {sizes[kept].sum():,} states as a dense matrix; the limit is {LARGEST_DENSE}"
-            )
-        basis, terms = None, model.operators
-        if len(kept) < len(sizes):
-            inside = np.repeat(np.isin(range(len(sizes)), kept), sizes)
-            basis = sparse.eye_array(model.dimension, format="csr")[:, inside]
-            terms = tuple(basis.T @ term @ basis for term in terms)
-        model.memo[key] = Space(key, basis, sizes[kept].tolist(), terms)
-    return model.memo[key]
+    if (size := sizes[kept].sum()) > LARGEST_DENSE:
+        raise InputError(f"this needs all {size:,} states as a dense matrix; the limit is {LARGEST_DENSE}")
+
+    def build() -> Space:
+        if len(kept) == len(sizes):
+            return Space(key, None, model.sectors, model.operators)
+        inside = np.repeat(np.isin(range(len(sizes)), kept), sizes)
+        basis = sparse.eye_array(model.dimension, format="csr")[:, inside]
+        return Space(key, basis, sizes[kept].tolist(), [basis.T @ term @ basis for term in model.operators])
+
+    return model.memo.keep(key, build)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qalab.equations.secular import Rates
+from qalab.equations.coupling import Coupling
 from qalab.frames.frame import Frame
 from qalab.methods.splitting.stepper import Step
 
@@ -16,8 +16,8 @@ class Leakage:
     - The population that would have gone from one kept level to another by way of the guard levels.
     """
 
-    def __init__(self, levels: int, at_start: float, rates: Rates | None) -> None:
-        self.rates = rates
+    def __init__(self, levels: int, at_start: float, couplings: list[Coupling]) -> None:
+        self.couplings = couplings
         self.lost = self.worst = max(at_start, 0.0)
         self.amplitudes, self.detour, self.held = np.zeros(levels), np.zeros(levels), 0.0
 
@@ -26,30 +26,30 @@ class Leakage:
         self.lost += max(probability, 0.0)
         self.worst = max(self.worst, self.lost)
 
-    def follow(self, move: Step, before: np.ndarray, after: np.ndarray) -> None:
+    def follow(self, step: Step, before: np.ndarray, after: np.ndarray) -> None:
         """Count one step, given the density matrix at its two ends."""
-        if move.link is None or move.duration == 0:
+        if step.link is None or step.duration == 0:
             return
-        sudden, adiabatic = np.sqrt(move.link.escape)
-        amplitudes = np.minimum(self.amplitudes + sudden, np.minimum(1, 2 * adiabatic / move.duration))
-        self.amplitudes[move.link.follows] = amplitudes
+        sudden, adiabatic = np.sqrt(step.link.escape)
+        amplitudes = np.minimum(self.amplitudes + sudden, np.minimum(1, 2 * adiabatic / step.duration))
+        self.amplitudes[step.link.follows] = amplitudes
         coherent = amplitudes**2 @ abs(before.diagonal())
         thermal = 0.0
-        if move.end.dissipator is not None:
-            thermal = self._thermal(move, move.end.dissipator.rates, abs(after.diagonal()))
+        if step.end.generator is not None:
+            thermal = self._thermal(step, step.end.generator.secular.rates, abs(after.diagonal()))
         self.worst = min(1.0, max(self.worst, self.lost + max(coherent, thermal)))
 
-    def _thermal(self, move: Step, rates: np.ndarray, populations: np.ndarray) -> float:
-        kept, time = len(populations), move.duration
+    def _thermal(self, step: Step, rates: np.ndarray, populations: np.ndarray) -> float:
+        kept, time = len(populations), step.duration
         up, down, among = rates[kept:, :kept], rates[:kept, kept:], rates[:kept, :kept]
         inflow = up @ populations
         decay = np.maximum(down.sum(axis=0), 1e-300)
         steady = inflow / decay
-        past = self._past_guards(move.end.frame, populations, steady.sum(), decay.mean())
+        past = self._past_guards(step.end.frame, populations, steady.sum(), decay.mean())
         self.held = min(self.held + time * (inflow.sum() + past * decay.mean()), steady.sum() + past)
         source = down @ steady - up.sum(axis=0) * populations
         implicit_euler = np.diag(1 + time * among.sum(axis=0)) - time * among
-        self.detour = np.linalg.solve(implicit_euler, abs(move.unitary) ** 2 @ self.detour + time * source)
+        self.detour = np.linalg.solve(implicit_euler, abs(step.unitary) ** 2 @ self.detour + time * source)
         return max(self.held, abs(self.detour).sum() / 2)
 
     def _past_guards(self, frame: Frame, populations: np.ndarray, in_guards: float, decay: float) -> float:
@@ -58,8 +58,7 @@ class Leakage:
         It is the lesser of two guesses that each tend to be too high: that the levels go on at the guards' spacing,
         and that all the coupling which the guards miss leads to levels as low as theirs.
         """
-        assert self.rates is not None
         width = np.ptp(frame.energies[len(populations) :])
-        up, down = self.rates.bath.rate([-width, width])
-        by_coupling = self.rates.past_guards(frame) @ populations / decay
-        return min(by_coupling, in_guards * up / (down - up)) if down > up else by_coupling
+        up, down = np.transpose([each.bath.rate([-width, width]) for each in self.couplings])
+        by_coupling = sum(each.past_guards(frame) @ populations for each in self.couplings) / decay
+        return min(by_coupling, in_guards * (up / (down - up)).max()) if (down > up).all() else by_coupling

@@ -55,18 +55,16 @@ def _keep(rotors: np.ndarray, i: int, moved: np.ndarray, accepted: np.ndarray) -
 
 
 @kernel(inline="always")
-def _pull(
-    slope: np.ndarray, cosines: np.ndarray, who: np.ndarray, weight: np.ndarray, scale: float, low: int, high: int
-) -> None:
+def _pull(slope: np.ndarray, cosines: np.ndarray, who: np.ndarray, weight: np.ndarray, low: int, high: int) -> None:
     """Add the neighbours' fields, three at a time where possible, so that the sum is stored less often."""
     rest = high - (high - low) % 3
     for k in range(low, rest, 3):
         u, v, w = who[k], who[k + 1], who[k + 2]
-        a, b, c = scale * weight[k], scale * weight[k + 1], scale * weight[k + 2]
+        a, b, c = weight[k], weight[k + 1], weight[k + 2]
         for lane in range(len(slope)):
             slope[lane] += a * cosines[u, lane] + b * cosines[v, lane] + c * cosines[w, lane]
     for k in range(rest, high):
-        u, a = who[k], scale * weight[k]
+        u, a = who[k], weight[k]
         for lane in range(len(slope)):
             slope[lane] += a * cosines[u, lane]
 
@@ -76,21 +74,23 @@ def sweep_lanes(
     angles: np.ndarray,
     seed: int,
     first: int,
+    stop: np.ndarray,
     scales: np.ndarray,
     widths: np.ndarray,
     beta: float,
     fields: np.ndarray,
+    groups: np.ndarray,
+    links: np.ndarray,
     starts: np.ndarray,
     neighbours: np.ndarray,
     couplings: np.ndarray,
     p: int,
     recorded: np.ndarray,
-    stop: np.ndarray,
 ) -> np.ndarray:
     """Step `angles` (spin, lane) of samples first, first + 1, ... through a sweep for each row of `scales`.
 
-    A move is uniform on [0, pi] where its sweep's width is negative. Returns the mean cosine and sine of each lane
-    after the sweeps numbered in `recorded`, by (time, 2, lane).
+    A move is uniform on [0, pi] where its width, by (sweep, group), is negative. Returns the mean cosine and sine of
+    each lane after the sweeps numbered in `recorded`, by (time, 2, lane).
     """
     n, lanes = angles.shape
     states = np.empty((4, LANES), np.uint64)
@@ -103,7 +103,7 @@ def sweep_lanes(
         for i in range(n):
             sines[i, lane], cosines[i, lane] = _sin_cos(angles[i, lane])
             total[lane] += cosines[i, lane]
-    time, share = 0, 1 / n
+    time, share, count, scaled = 0, 1 / n, widths.shape[1], np.empty(len(couplings))
     for sweep in range(len(scales) + 1):
         while time < len(recorded) and recorded[time] == sweep:
             for i in range(n):
@@ -113,8 +113,10 @@ def sweep_lanes(
             time += 1
         if sweep == len(scales) or stop[0]:
             break
-        a, b, c, width = scales[sweep, 0], scales[sweep, 1], scales[sweep, 2], widths[sweep]
+        for k in range(len(couplings)):
+            scaled[k] = scales[sweep, 2 * count + links[k]] * couplings[k]
         for i in range(n):
+            a, b, width = scales[sweep, groups[i]], scales[sweep, count + groups[i]], widths[sweep, groups[i]]
             for lane in range(lanes):
                 trial[lane], chance[lane] = _two_uniforms(states, lane)
             field = b * fields[i]
@@ -123,7 +125,7 @@ def sweep_lanes(
                 trial[lane] = np.pi * trial[lane] if width < 0 else min(moved, 2 * np.pi - moved)
                 sine[lane], cosine[lane] = _sin_cos(trial[lane])
                 slope[lane] = field  # the change in energy for each unit of change in this rotor's cosine
-            _pull(slope, cosines, neighbours, couplings, c, starts[i], starts[i + 1])
+            _pull(slope, cosines, neighbours, scaled, starts[i], starts[i + 1])
             if p:  # (x^p - y^p) / (x - y) is the sum of x^k y^(p - 1 - k)
                 for lane in range(lanes):
                     quotient[lane] = power[lane] = 1.0
@@ -133,7 +135,7 @@ def sweep_lanes(
                         after = (total[lane] + cosine[lane] - cosines[i, lane]) * share
                         quotient[lane] = quotient[lane] * after + power[lane]
                 for lane in range(lanes):
-                    slope[lane] -= c * quotient[lane]
+                    slope[lane] -= scales[sweep, 2] * quotient[lane]
             for lane in range(lanes):
                 change = a * (sine[lane] - sines[i, lane]) + slope[lane] * (cosine[lane] - cosines[i, lane])
                 chance[lane] = _accepts(beta * change, chance[lane])  # now 1 or 0

@@ -26,6 +26,16 @@ def stream(seed: int, sample: int) -> np.ndarray:
     return state
 
 
+@kernel()
+def streams(seed: int, first: int, count: int) -> np.ndarray:
+    """Those of the samples from `first` on, as rows."""
+    states = np.empty((count, 4), np.uint64)
+    for i in range(count):
+        for j, word in enumerate(stream(seed, first + i)):
+            states[i, j] = word
+    return states
+
+
 @kernel(inline="always")
 def uniform(state: np.ndarray) -> float:
     """The next number in [0, 1), by xoshiro256+."""
@@ -55,3 +65,12 @@ def pick(state: np.ndarray, weights: np.ndarray) -> int:
             if left < 0:
                 break
     return last
+
+
+@kernel()
+def picks(states: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """One for each stream."""
+    chosen = np.empty(len(states), np.int64)
+    for i in range(len(states)):
+        chosen[i] = pick(states[i], weights)
+    return chosen

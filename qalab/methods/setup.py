@@ -1,20 +1,23 @@
 """The checked arguments that the quantum solvers share."""
 
-from collections.abc import Callable, Mapping, Sized
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sized
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qalab import checks, limits
-from qalab.describe.bath import SAME_FREQUENCY, Environment
+from qalab.describe.bath import Environment, listed
 from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
-from qalab.equations.feedback import Corrected, Depolarised, corrections
-from qalab.equations.secular import Rates, channels
+from qalab.equations.coupling import Coupling, channels
+from qalab.equations.equation import Equation
+from qalab.equations.feedback import Depolarised, InstantFeedback, corrections
+from qalab.equations.secular import Secular
 from qalab.errors import InputError
-from qalab.frames.frame import Frame, Frames
-from qalab.frames.space import Space
+from qalab.frames.frame import Frame, Frames, resolution_of
+from qalab.methods.timeline import Timeline
 from qalab.models.model import Model
 from qalab.models.operators import pauli
 
@@ -22,20 +25,20 @@ Observable = Any  # a sparse matrix, or a function of s that gives a matrix
 ALL_FOR_FEEDBACK = 64  # more levels than this cost minutes, so the user has to ask
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Setup:
     """What to evolve, from which state, and what to record."""
 
     model: Model
     protocol: Protocol
-    bath: Environment | None
-    couplings: tuple[Any, ...]
     state: np.ndarray | None  # a vector or a density matrix in the model's basis; None is the ground state
-    times: np.ndarray | None
+    timeline: Timeline
     levels: int | None
     tol: float
     observables: dict[str, Observable]
     inputs: dict[str, Any]  # the arguments by name, for the Run
+    baths: tuple[Environment, ...] = ()
+    equation: Equation = Secular()
     feedback: Feedback | None = None
 
     @classmethod
@@ -43,14 +46,13 @@ class Setup:
         cls,
         model: Model,
         protocol: Protocol,
-        bath: Environment | None,
         initial: Any,
         times: Any,
         levels: int | None,
         tol: float,
         observables: Mapping[str, Any] | None,
     ) -> "Setup":
-        """Refuse what is wrong, before any long work."""
+        """A closed system. It refuses what is wrong, before any long work."""
         checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
         checks.instance("protocol", protocol, Protocol, "qa.forward(1000)")
         if protocol.gain is not None and not model.has_fields:
@@ -65,35 +67,36 @@ class Setup:
         times = None if times is None else _times(times, protocol.duration)
         state = None if initial is None else model.state(initial)
         watched = _observables(observables, model, protocol.s(0))
-        inputs = {"model": model, "protocol": protocol} | ({} if bath is None else {"bath": bath})
-        inputs |= {"initial": initial if isinstance(initial, str) else state, "times": times, "levels": levels}
-        inputs |= {"tol": tol, "observables": watched or None}
-        couplings = () if bath is None else channels(model, bath)
-        return cls(model, protocol, bath, couplings, state, times, levels, tol, watched, inputs)
+        inputs = {"model": model, "protocol": protocol, "initial": initial if isinstance(initial, str) else state}
+        inputs |= {"times": times, "levels": levels, "tol": tol, "observables": watched or None}
+        return cls(model, protocol, state, Timeline(model, protocol, times), levels, tol, watched, inputs)
 
-    def with_feedback(self, feedback: Feedback | None) -> "Setup":
-        """This setup with a checked feedback, and with the levels that it needs."""
+    def add_bath(self, bath: Any, feedback: Feedback | None = None, *, delays: bool = True) -> None:
+        """Open the system. With delayed feedback, which only some solvers allow, the equation only sets the steps."""
+        if bath is None and feedback is not None:
+            raise InputError("feedback answers the jumps that a bath makes, so it needs bath=")
+        self.baths, self.feedback, self.inputs["bath"] = listed(bath), feedback, bath
         if feedback is None:
-            return self
-        assert self.bath is not None
-        checks.instance("feedback", feedback, Feedback, 'qa.Feedback("reset", delay=0)')
+            return
+        self.inputs["feedback"] = checks.instance("feedback", feedback, Feedback, 'qa.Feedback("reset", delay=0)')
+        if feedback.delay > 0 and not delays:
+            raise InputError(
+                f"feedback with a delay has no master equation, got delay={feedback.delay:g} ns; "
+                "use qa.trajectories, or qa.telegraph with fluctuators"
+            )
         if len(self.model.sectors) > 1:
             raise InputError("feedback answers single jumps, which symmetry blocks merge; pass symmetric=False")
-        setup, size = (
-            replace(self, feedback=feedback, inputs=self.inputs | {"feedback": feedback}),
-            self.model.dimension,
-        )
-        if setup.needs_true_time:
-            if (self.levels or ALL_FOR_FEEDBACK) < size:
+        if self.needs_true_time:
+            if (self.levels or ALL_FOR_FEEDBACK) < (size := self.model.dimension):
                 cure = f"pass levels={size}" if size <= limits.LEVELS else "use a smaller model"
                 raise InputError(
                     f"feedback with a delay or in the computational basis can reach all {size} levels, but only "
                     f"{self.levels or ALL_FOR_FEEDBACK} would be kept; {cure}, or correct at once in the energy basis"
                 )
-            setup = replace(setup, levels=size)
+            self.levels = size
         if feedback.efficiency > 0:
-            corrections(self.model, self.bath, feedback)
-        return setup
+            instant = InstantFeedback(feedback, corrections(self.model, self.baths, feedback))
+            self.equation = Depolarised(1 / self.protocol.duration) if feedback.delay else instant
 
     @property
     def needs_true_time(self) -> bool:
@@ -104,17 +107,21 @@ class Setup:
     @property
     def resolution(self) -> float:
         """Energies within this many rad/ns are degenerate."""
-        return SAME_FREQUENCY if self.bath is None else self.bath.resolution
+        return resolution_of(self.model, self.baths)
 
-    def rates(self, frames: Frames) -> Rates | None:
-        """The source of the dissipators, if there is a bath. With delayed feedback they only choose the steps."""
-        if self.bath is None:
-            return None
-        if self.feedback is None or self.feedback.efficiency == 0:
-            return Rates(frames, self.bath, self.couplings)
-        if self.feedback.delay == 0:
-            return Corrected(frames, self.bath, self.couplings, self.feedback)
-        return Depolarised(frames, self.bath, self.couplings, 1 / self.protocol.duration)
+    @property
+    def best(self) -> np.ndarray | None:
+        """Which basis states solve the problem; None if there is none, or the protocol does not end at s = 1."""
+        return self.model.best_states if self.protocol.points[-1, 1] == 1 else None
+
+    @cached_property
+    def channels(self) -> list[tuple[Any, ...]]:
+        """The coupling operators of each bath."""
+        return [channels(self.model, bath) for bath in self.baths]
+
+    def couplings(self, frames: Frames) -> list[Coupling]:
+        """Each bath, in these frames."""
+        return [Coupling(frames, bath, operators) for bath, operators in zip(self.baths, self.channels)]
 
     def start(self, frames: Frames, frame: Frame) -> np.ndarray:
         """The initial vector or density matrix between the kept levels. What lies outside them is missing."""
@@ -128,35 +135,23 @@ class Setup:
             inside = frame.kept.conj().T @ frames.space.restrict(inside.conj().T)
         return inside.astype(complex)
 
+    def require_inside(self, inside: float, levels: int, refusal: type[Exception] = InputError) -> float:
+        """The probability that the start has in the kept levels, which must be nearly all."""
+        if 1 - inside > max(self.tol, 1e-9):
+            raise refusal(
+                f"initial lies outside the lowest {levels} levels with probability {1 - inside:.3g}; raise levels="
+            )
+        return inside
+
     def observable(self, name: str, s: float) -> Any:
         """An observable's matrix at s, in the model's basis."""
         each = self.observables[name]
         return _matrix(name, each(s), self.model) if callable(each) else each
 
-    def observed(self, space: Space) -> Callable[[Frame], np.ndarray]:
-        """A function that gives the observables between a frame's kept levels, by (observable, a, b)."""
-        fixed = {name: space.project(each) for name, each in self.observables.items() if not callable(each)}
-
-        def between(frame: Frame) -> np.ndarray:
-            kept, matrices = frame.kept, []
-            for name in self.observables:
-                operator = fixed[name] if name in fixed else space.project(self.observable(name, frame.place[0]))
-                matrices.append(kept.conj().T @ (operator @ kept))
-            return np.array(matrices, complex).reshape(-1, kept.shape[1], kept.shape[1])
-
-        return between
-
 
 def degenerate_start(s: float) -> InputError:
     """The refusal to guess which ground state the user means."""
     return InputError(f"the ground state at the start (s = {s:.6g}) is degenerate; choose one with initial=")
-
-
-def required_bath(bath: Any) -> Environment:
-    """The bath of a solver that cannot do without one."""
-    if not isinstance(bath, Environment):
-        raise checks.refusal("bath", "a bath, such as qa.Ohmic() (qa.schrodinger runs without one)", bath)
-    return bath
 
 
 def _times(times: Any, duration: float) -> np.ndarray:

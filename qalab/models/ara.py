@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qalab import checks
-from qalab.models.features import survey
 from qalab.models.operators import diagonal
 from qalab.models.symmetric import Symmetric
 
@@ -62,17 +61,9 @@ class ARA(Symmetric):
             mixing = s if self.path is None else np.full(s.shape, self.path)
         return np.stack([-self.gamma * (1 - s) * mixing, (1 - s) * (1 - mixing), s], axis=-1)
 
-    @cached_property
-    def _features(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        return survey(self.coefficients, depth=15) if callable(self.path) else ((), ())
-
     @property
-    def landmarks(self) -> tuple[float, ...]:
-        return self._features[0]
-
-    @property
-    def jumps(self) -> tuple[float, ...]:
-        return self._features[1]
+    def curves(self) -> tuple[Any, ...]:
+        return (self.path,)
 
     def __repr__(self) -> str:
         path = "s" if self.path is None else "a function of s" if callable(self.path) else f"{self.path:g}"

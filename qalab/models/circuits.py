@@ -1,6 +1,6 @@
 """Superconducting circuits in their charge basis (thesis, sections 2.5 and 2.6). D adds one Cooper pair."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,6 @@ from scipy import sparse
 from qalab import checks, limits
 from qalab.describe.curves import Table
 from qalab.errors import warn
-from qalab.models.features import survey
 from qalab.models.model import Model
 from qalab.models.operators import diagonal
 from qalab.units import GHz
@@ -59,17 +58,9 @@ class Circuit(Model):
     def basis_label(self, index: int) -> str:
         return f"n = {index - self.charges}"
 
-    @cached_property
-    def _features(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        return survey(self.coefficients, depth=12)
-
     @property
-    def landmarks(self) -> tuple[float, ...]:
-        return self._features[0]
-
-    @property
-    def jumps(self) -> tuple[float, ...]:
-        return self._features[1]
+    def curves(self) -> tuple[Any, ...]:
+        return self.coefficients, *(flux for name, flux in vars(self).items() if name.startswith("phi_"))
 
     def _charge_squared(self) -> sparse.csr_array:
         return diagonal(np.arange(-self.charges, self.charges + 1) ** 2)
@@ -80,7 +71,11 @@ class Circuit(Model):
 
     def _check(self, *fluxes: str) -> None:
         checks.settle(self, **{name: checks.positive(name, getattr(self, name)) for name in ("E_J", "E_C")})
-        checks.settle(self, d=checks.number("d", vars(self)["d"], -1, 1))
+        checks.settle(
+            self,
+            d=checks.number("d", vars(self)["d"], -1, 1),
+            breakpoints=checks.breakpoints(vars(self)["breakpoints"]),
+        )
         checks.settle(self, charges=checks.integer("charges", self.charges, 2, limits.LEVELS // 2 - 1))
         checks.settle(self, **{name: _flux(name, getattr(self, name)) for name in fluxes})
         self.coefficients(np.linspace(0, 1, 33))
@@ -97,6 +92,7 @@ class Transmon(Circuit):
     d: float
     phi_x: Flux
     charges: int
+    breakpoints: Iterable[float] = ()
 
     def __post_init__(self) -> None:
         self._check("phi_x")
@@ -125,6 +121,7 @@ class FluxQubit(Circuit):
     phi_x: Flux
     phi_z: Flux
     charges: int
+    breakpoints: Iterable[float] = ()
 
     def __post_init__(self) -> None:
         checks.settle(self, alpha=checks.number("alpha", self.alpha, 0))
@@ -144,14 +141,21 @@ class FluxQubit(Circuit):
 
 
 def transmon(
-    E_J: float = 15.3 * GHz, E_C: float = 0.25 * GHz, d: float = 0.03, phi_x: Any = np.pi / 2, charges: int = 10
+    E_J: float = 15.3 * GHz,
+    E_C: float = 0.25 * GHz,
+    d: float = 0.03,
+    phi_x: Any = np.pi / 2,
+    charges: int = 10,
+    *,
+    breakpoints: Iterable[float] = (),
 ) -> Transmon:
     """H = 4 E_C n^2 - E_J [cos(phi_x/2) cos phi + d sin(phi_x/2) sin phi], in rad/ns, with |n| up to `charges`.
 
     `d` is the junctions' asymmetry. The flux `phi_x`, in rad, is a number, a pair (at s = 0, at s = 1), a list of
     points (s, flux) or a function of s. The persistent current is 2e dH/dphi_x. The defaults are the thesis's.
+    `breakpoints` are the s at which a flux jumps or a pulse begins or ends, as for `hamiltonian`.
     """
-    return Transmon(E_J, E_C, d, phi_x, charges)
+    return Transmon(E_J, E_C, d, phi_x, charges, breakpoints)
 
 
 def flux_qubit(
@@ -162,13 +166,16 @@ def flux_qubit(
     phi_x: Any = (1.04 * np.pi, 2 * np.pi),
     phi_z: Any = (-1.21 * np.pi, -0.884 * np.pi),
     charges: int = 60,
+    *,
+    breakpoints: Iterable[float] = (),
 ) -> FluxQubit:
     """The capacitively shunted flux qubit, H = (E_C/2) n^2 - E_J (D + D^+) + alpha E_J (c D^2 + h.c.), in rad/ns.
 
-    c = [cos(phi_x/2) - i d sin(phi_x/2)] exp(i phi_z). The barrier flux `phi_x` and the tilt `phi_z` are given as
-    for `transmon`. The persistent current is 2e dH/dphi_z. The defaults are the thesis's anneal.
+    c = [cos(phi_x/2) - i d sin(phi_x/2)] exp(i phi_z). The barrier flux `phi_x`, the tilt `phi_z` and the
+    `breakpoints` are given as for `transmon`. The persistent current is 2e dH/dphi_z.
+    The defaults are the thesis's anneal.
     """
-    return FluxQubit(E_J, E_C, alpha, d, phi_x, phi_z, charges)
+    return FluxQubit(E_J, E_C, alpha, d, phi_x, phi_z, charges, breakpoints)
 
 
 def _flux(name: str, value: Any) -> Flux:

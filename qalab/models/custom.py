@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qalab import checks
-from qalab.models.features import survey
 from qalab.models.model import Model
 from qalab.models.operators import pauli
 
@@ -30,8 +28,7 @@ class Custom(Model):
             size = terms[0][0].shape[0] if terms else None
             matrix = checks.operator(f"term {k}", pauli(operator) if isinstance(operator, str) else operator, size)
             terms.append((matrix, c if callable(c) else checks.number(f"the coefficient of term {k}", c)))
-        breakpoints = tuple(checks.number("a breakpoint, as a value of s,", s, 0, 1) for s in self.breakpoints)
-        checks.settle(self, terms=tuple(terms), breakpoints=breakpoints)
+        checks.settle(self, terms=tuple(terms), breakpoints=checks.breakpoints(self.breakpoints))
         self.coefficients(np.linspace(0, 1, 33))
 
     @property
@@ -51,17 +48,9 @@ class Custom(Model):
         size = self.operators[0].shape[0]
         return size.bit_length() - 1 if size > 1 and size.bit_count() == 1 else None
 
-    @cached_property
-    def _features(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        return survey(self.coefficients, depth=15)
-
     @property
-    def landmarks(self) -> tuple[float, ...]:
-        return self._features[0]
-
-    @property
-    def jumps(self) -> tuple[float, ...]:
-        return self.breakpoints + self._features[1]
+    def curves(self) -> tuple[Any, ...]:
+        return tuple(c for _, c in self.terms)
 
     def __repr__(self) -> str:
         return f"Model({len(self.terms)} terms on {self.dimension} states)"
@@ -74,7 +63,6 @@ def hamiltonian(terms: Iterable[tuple[Any, Any]], breakpoints: Iterable[float] =
     a real function of s; with `qa.forward(T)`, s is t / T. `breakpoints` are the s at which a coefficient jumps or
     a pulse begins or ends. Those wider than 1/32768 are found without being listed.
     """
-    for name, value in (("terms", terms), ("breakpoints", breakpoints)):
-        if not isinstance(value, Iterable):
-            raise checks.refusal(name, "a list", value)
-    return Custom(tuple(terms), tuple(breakpoints))
+    if not isinstance(terms, Iterable):
+        raise checks.refusal("terms", "a list", terms)
+    return Custom(tuple(terms), checks.breakpoints(breakpoints))

@@ -3,18 +3,23 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Coefficients = Callable[[np.ndarray], np.ndarray]
 ROUGH = 1e-3  # of a coefficient's largest size
+SHARP = 30
 
 
-def survey(coefficients: Coefficients, depth: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """Sample 2^depth intervals of s. Return the s that resolve narrow features, and the s of the jumps."""
-    s = np.linspace(0, 1, 2**depth + 1)
-    values = coefficients(s)
-    scale = np.maximum(abs(values).max(axis=0), 1e-300)
+def survey(coefficients: Coefficients, depth: int, rows: ArrayLike = ()) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Sample 2^depth intervals of s, and a table's rows. Return the s that resolve narrow features, and the jumps."""
+    s, rows = np.linspace(0, 1, 2**depth + 1), np.union1d(np.clip(rows, 0, 1), [0, 1])
+    values, at_rows = coefficients(s), coefficients(rows)
+    scale = np.maximum(abs(np.vstack([values, at_rows])).max(axis=0), 1e-300)
     values = values / scale
-    landmarks: list[float] = []
+    # A row that bends far more sharply than most of the curve is a feature, however low or narrow it is.
+    usual = np.quantile(_bends(s[:: 2 ** (depth - 9)], values[:: 2 ** (depth - 9)]), 0.9)
+    sharp = np.flatnonzero(_bends(rows, at_rows / scale) > SHARP * max(usual, 1))
+    landmarks: list[float] = rows[sharp[:, None] + np.arange(3)].ravel().tolist()
     for level in range(5, depth - 1):
         width = 2 ** (depth - level)
         spans = np.lib.stride_tricks.sliding_window_view(values, width + 1, axis=0)[::width]
@@ -27,6 +32,11 @@ def survey(coefficients: Coefficients, depth: int) -> tuple[tuple[float, ...], t
     suspects = np.repeat(rough, width) & (abs(np.diff(values, axis=0)).max(axis=1) > ROUGH)
     jumps = _locate(lambda at: coefficients(at) / scale, s[:-1][suspects], s[1:][suspects])
     return tuple(sorted(set(landmarks))), jumps
+
+
+def _bends(s: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The largest second divided difference at each inner point."""
+    return abs(np.diff(np.diff(values, axis=0) / np.diff(s)[:, None], axis=0)).max(axis=1) / (s[2:] - s[:-2])
 
 
 def _locate(coefficients: Coefficients, low: np.ndarray, high: np.ndarray) -> tuple[float, ...]:

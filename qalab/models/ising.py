@@ -12,7 +12,6 @@ from qalab import checks
 from qalab.describe.problem import Problem
 from qalab.describe.schedule import Schedule
 from qalab.errors import InputError
-from qalab.models.features import survey
 from qalab.models.offsets import OffsetIsing
 from qalab.models.operators import diagonal, transverse
 from qalab.models.problem_model import ProblemModel
@@ -33,10 +32,6 @@ class Ising(ProblemModel):
         if isinstance(terms[1], float):
             return np.array(terms)
         return np.stack(np.broadcast_arrays(*terms), axis=-1)
-
-    @cached_property
-    def landmarks(self) -> tuple[float, ...]:
-        return survey(self.coefficients, depth=12)[0] if len(self.schedule.s) > 2 else ()
 
     def __repr__(self) -> str:
         return f"Ising({self.problem!r}, {self.schedule!r})"

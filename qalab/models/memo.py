@@ -1,9 +1,7 @@
-"""A store of bounded size for work that later runs can use again."""
+"""Work that later runs on one model can use again."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
-
-from qalab.models.model import Model
 
 T = TypeVar("T")
 BUDGET = 192 * 2**20  # bytes for each model
@@ -15,12 +13,8 @@ class Memo:
     def __init__(self) -> None:
         self.young: dict[Hashable, tuple[Any, int]] = {}
         self.old: dict[Hashable, tuple[Any, int]] = {}
+        self.lasting: dict[Hashable, tuple[Any, Hashable]] = {}
         self.size = 0
-
-    @staticmethod
-    def of(model: Model) -> "Memo":
-        """The model's own store."""
-        return model.memo.setdefault("frames", Memo())
 
     def get(self, key: Hashable, build: Callable[[], T]) -> T:
         """What is kept under `key`, built now if there is nothing."""
@@ -34,6 +28,15 @@ class Memo:
                 self.old, self.young, self.size = self.young, {}, 0
             self.young[key] = entry
             self.size += entry[1]
+        return entry[0]
+
+    def keep(self, key: Hashable, build: Callable[[], T], version: Hashable = None) -> T:
+        """The same outside the budget, until another `version` is asked for."""
+        entry = self.lasting.get(key)
+        if entry is None or entry[1] != version:
+            entry = None
+            self.lasting.pop(key, None)  # it may be large, so it goes before the new one is built
+            entry = self.lasting[key] = build(), version
         return entry[0]
 
 

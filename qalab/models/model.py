@@ -8,7 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qalab import checks, limits
+from qalab.describe.curves import Curve, Table
 from qalab.errors import InputError
+from qalab.models.features import survey
+from qalab.models.memo import Memo
 from qalab.models.operators import PAULI, diagonal, spin, tensor
 
 
@@ -49,19 +52,53 @@ class Model:
         return False
 
     @property
+    def curves(self) -> tuple[Any, ...]:
+        """The tables and functions of s that the coefficients are made of, which are searched for narrow features."""
+        return (self.coefficients,)
+
+    @property
     def jumps(self) -> tuple[float, ...]:
-        """The s at which a coefficient may be discontinuous."""
-        return ()
+        """The s at which a coefficient may be discontinuous: the model's `breakpoints`, and any that are found."""
+        return (*getattr(self, "breakpoints", ()), *self._features[1])
 
     @property
     def landmarks(self) -> tuple[float, ...]:
         """The s that a solver must visit, so as not to step over a narrow feature of the coefficients."""
-        return ()
+        return self._features[0]
+
+    @cached_property
+    def _features(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        rows = [curve.s for curve in self.curves if isinstance(curve, Table) and len(curve.s) > 2]
+        opaque = any(callable(curve) and not isinstance(curve, Curve) for curve in self.curves)
+        if not (rows or opaque):
+            return (), ()
+        return survey(self.coefficients, 15 if opaque else 12, self._at_rows(np.concatenate([[], *rows])))
+
+    def _at_rows(self, rows: np.ndarray) -> np.ndarray:
+        """The s at which the coefficients reach these rows of their tables."""
+        return rows
+
+    @cached_property
+    def energy_scale(self) -> float:
+        """About the size of H, in rad/ns. Thresholds are fractions of it, so that units do not matter."""
+        sizes = [max(abs(each.data.max(initial=0)), abs(each.data.min(initial=0))) for each in self.operators]
+        usual = (abs(self.coefficients(np.linspace(0, 1, 17))) @ sizes).max()
+        return float(usual or (abs(self.coefficients(np.array([0.0, *self.landmarks]))) @ sizes).max() or 1)
 
     @property
     def problem_energies(self) -> np.ndarray | None:
         """The classical energy of each basis state, or None if the model poses no problem."""
         return None
+
+    @property
+    def best_states(self) -> np.ndarray | None:
+        """Which basis states solve the problem, if there is one."""
+
+        def find() -> np.ndarray | None:
+            energies = self.problem_energies
+            return None if energies is None else energies - energies.min() <= 1e-10 * np.ptp(energies)
+
+        return self.memo.keep("best", find)
 
     @property
     def down_spins(self) -> np.ndarray | None:
@@ -148,9 +185,9 @@ class Model:
         return int(checks.bit_string(name, bits, self.qubits), 2)
 
     @cached_property
-    def memo(self) -> dict[Any, Any]:
+    def memo(self) -> Memo:
         """Work that later runs on this model can use again, eigenframes above all."""
-        return {}
+        return Memo()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("memo", "operators")}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,6 @@ from scipy import sparse
 from qalab import checks
 from qalab.describe.curves import Table
 from qalab.errors import InputError
-from qalab.models.features import survey
 from qalab.models.operators import diagonal, transverse
 from qalab.models.problem_model import ProblemModel
 
@@ -49,7 +49,7 @@ class OffsetIsing(ProblemModel):
         return Table(bias, self.schedule.s[np.append(first[:-1], -1)])
 
     @cached_property
-    def _groups(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def groups(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The distinct offsets and each spin's among them; the coupled pairs of those and each coupler's."""
         shifts, group = np.unique(self.offsets, return_inverse=True)
         links, link = np.unique(np.sort(group[self.problem.indexed()[1]]), axis=0, return_inverse=True)
@@ -58,28 +58,40 @@ class OffsetIsing(ProblemModel):
     @cached_property
     def operators(self) -> tuple[sparse.csr_array, ...]:
         self.require_quantum_size()
-        shifts, group, links, link = self._groups
+        shifts, group, links, link = self.groups
         return (
             *(transverse(self.qubits, np.flatnonzero(group == k)) for k in range(len(shifts))),
             *(diagonal(self.field_energies(group == k)) for k in range(len(shifts))),
             *(diagonal(self.coupler_energies(link == k)) for k in range(len(links))),
         )
 
-    def coefficients(self, s: ArrayLike, gain: ArrayLike = 1.0) -> np.ndarray:
+    def own_s(self, s: np.ndarray) -> np.ndarray:
+        """Where on the schedule the spins of each offset are, along a last axis."""
         assert self.schedule.C
-        shifts, _, links, _ = self._groups
-        s, gain = (each[..., None] for each in np.broadcast_arrays(s, gain))
-        own = np.where(shifts == 0, s, self._s_of_bias(self.schedule.C(s) + shifts))
-        current = np.sqrt(np.maximum(self.schedule.B(own), 0) / 2)  # B is proportional to its square
-        flux = np.sqrt(np.maximum(self.schedule.B(s), 0) / 2) if self.shared_flux else current
-        couplers = current[..., links[:, 0]] * current[..., links[:, 1]]
-        return np.concatenate([-self.schedule.A(own) / 2, gain * flux * current, couplers], axis=-1)
+        shifts, s = self.groups[0], s[..., None]
+        return np.where(shifts == 0, s, self._s_of_bias(self.schedule.C(s) + shifts))
 
-    @cached_property
+    def coefficients(self, s: ArrayLike, gain: ArrayLike = 1.0) -> np.ndarray:
+        links, (s, gain) = self.groups[2], np.broadcast_arrays(s, gain)
+        own = self.own_s(s)
+        current = np.sqrt(np.maximum(self.schedule.B(own), 0) / 2)  # B is proportional to its square
+        flux = np.sqrt(np.maximum(self.schedule.B(s[..., None]), 0) / 2) if self.shared_flux else current
+        couplers = current[..., links[:, 0]] * current[..., links[:, 1]]
+        return np.concatenate([-self.schedule.A(own) / 2, gain[..., None] * flux * current, couplers], axis=-1)
+
+    @property
+    def curves(self) -> tuple[Any, ...]:
+        return self.schedule.A, self.schedule.B, self.schedule.C
+
+    def _at_rows(self, rows: np.ndarray) -> np.ndarray:
+        assert self.schedule.C
+        return np.append(rows, self._s_of_bias(self.schedule.C(rows)[:, None] - self.groups[0])).round(13)
+
+    @property
     def landmarks(self) -> tuple[float, ...]:
-        shifts = self._groups[0]
+        shifts = self.groups[0]
         corners = self._s_of_bias(np.where(shifts > 0, self._bias[-1], self._bias[0]) - shifts)  # a qubit stops here
-        return tuple(sorted({*survey(self.coefficients, depth=12)[0], *corners[shifts != 0].tolist()}))
+        return tuple(sorted({*super().landmarks, *corners[shifts != 0].tolist()}))
 
     def __repr__(self) -> str:
         offsets = f"anneal offsets from {self.offsets.min():g} to {self.offsets.max():g}"

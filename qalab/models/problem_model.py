@@ -32,6 +32,10 @@ class ProblemModel(Model):
         return True
 
     @property
+    def curves(self) -> tuple[Any, ...]:
+        return self.schedule.A, self.schedule.B
+
+    @property
     def problem_energies(self) -> np.ndarray:
         return self.field_energies() + self.coupler_energies() + self.problem.offset
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,6 @@ from scipy import sparse
 
 from qalab import checks
 from qalab.describe.schedule import Schedule
-from qalab.models.features import survey
 from qalab.models.operators import diagonal
 from qalab.models.symmetric import Symmetric
 
@@ -39,9 +39,9 @@ class PSpin(Symmetric):
     def coefficients(self, s: ArrayLike, gain: ArrayLike = 1.0) -> np.ndarray:
         return np.stack([-self.schedule.A(s) / 2, self.schedule.B(s) / 2], axis=-1)
 
-    @cached_property
-    def landmarks(self) -> tuple[float, ...]:
-        return survey(self.coefficients, depth=12)[0] if len(self.schedule.s) > 2 else ()
+    @property
+    def curves(self) -> tuple[Any, ...]:
+        return self.schedule.A, self.schedule.B
 
     def __repr__(self) -> str:
         return f"PSpin({self.n} spins, p = {self.p}{self._shown_space()}, {self.schedule!r})"

@@ -8,19 +8,19 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from qalab import checks, limits
-from qalab.errors import InputError
 from qalab.models.ara import ARA
-from qalab.models.ising import Ising
 from qalab.models.model import Model
 from qalab.models.offsets import OffsetIsing
+from qalab.models.problem_model import ProblemModel
 from qalab.models.pspin import PSpin
 
 
 @dataclass(frozen=True, eq=False)
 class Rotors:
-    """E = a sum sin_i + b sum h_i cos_i + c [sum_{i<j} J_ij cos_i cos_j - n (sum cos_i / n)^p].
+    """E = sum a_i sin_i + sum b_i h_i cos_i + sum_{i<j} c_ij J_ij cos_i cos_j - c n (sum cos_i / n)^p.
 
-    `scales(s, gain)` gives (a, b, c) along a last axis. `couplers` holds J on both sides of its diagonal.
+    Spins with one anneal offset are a `group`. `scales(s, gain)` gives, along a last axis, each group's a, each
+    group's b, and the c's. `couplers` holds J on both sides of its diagonal, and `links` which c each entry takes.
     `p` is 0 for an Ising problem, which has no such term.
     """
 
@@ -29,16 +29,19 @@ class Rotors:
     couplers: sparse.csr_array
     p: int = 0
     offset: float = 0.0
+    group: np.ndarray | int = 0
+    links: np.ndarray | int = 0
 
     @classmethod
     def of(cls, model: Model) -> "Rotors":
         """The rotors of an Ising, p-spin or ARA model."""
-        if isinstance(model, Ising):
+        if isinstance(model, ProblemModel):
             fields, pairs, values = model.problem.indexed()
-            upper = sparse.csr_array((values, tuple(pairs.T)), shape=(len(fields),) * 2)
-            return cls(model.coefficients, fields, upper + upper.T, offset=model.problem.offset)
-        if isinstance(model, OffsetIsing):
-            raise InputError("svmc moves every spin on one schedule, but this model has anneal offsets; leave them out")
+            upper = sparse.csr_array((np.arange(1, len(pairs) + 1), tuple(pairs.T)), shape=(len(fields),) * 2)
+            couplers = upper + upper.T
+            which, couplers.data = couplers.data - 1, values[couplers.data - 1]
+            shifted = (model.groups[1], model.groups[3][which]) if isinstance(model, OffsetIsing) else ()
+            return cls(model.coefficients, fields, couplers, 0, model.problem.offset, *shifted)
         if not isinstance(model, PSpin | ARA):
             raise checks.refusal("model", "from qa.ising, qa.pspin or qa.ara, whose spins have classical twins", model)
         uncoupled = sparse.csr_array((model.qubits,) * 2)

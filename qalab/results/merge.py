@@ -1,8 +1,7 @@
 """Joins the pieces of one sampled ensemble."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,6 +10,7 @@ from qalab import checks
 from qalab.errors import InputError
 from qalab.results.run import Run
 from qalab.results.saving.encoding import same
+from qalab.results.tally import Tally
 
 _MAY_DIFFER = ("count", "first", "paths")
 
@@ -23,24 +23,18 @@ def merge(runs: Iterable[Run]) -> Run:
     """
     pieces = _in_order(runs)
     parts = [_in_basis_of(pieces[0].data, run.data) for run in pieces]
-    counts = [int(part.attrs["count"]) for part in parts]
-    listed = {"sample", "path"} | {dim for part in parts for dim in _event_dimensions(part)}
-    merged: dict[Any, xr.Variable] = {}
-    for name in dict.fromkeys(name for part in parts for name in part.variables):
-        columns = [part.variables[name] for part in parts if name in part.variables]
-        if along := listed.intersection(columns[0].dims):
-            merged[name] = xr.Variable.concat(columns, along.pop())
-        elif len(columns) < len(parts) or len({column.shape for column in columns}) > 1:
-            raise InputError(f"these runs differ in the shape of {name}; give them all the same levels= and times=")
-        elif str(name).endswith("_error"):
-            means = [part.variables[str(name).removesuffix("_error")].values for part in parts]
-            merged[name] = columns[0].copy(data=_error(means, [column.values for column in columns], counts))
-        elif name in parts[0].coords or all(column.equals(columns[0]) for column in columns):
-            merged[name] = columns[0]
-        else:
-            merged[name] = columns[0].copy(data=_mean([column.values for column in columns], counts))
-    data = xr.Dataset(merged, attrs=_facts(parts, counts)).set_coords({name for part in parts for name in part.coords})
-    inputs = {**pieces[0].inputs, "count": sum(counts)}
+    whole = Tally()
+    for part in parts:
+        whole.add(_tally(part, parts[0]))
+    merged = {name: column for part in reversed(parts) for name, column in part.variables.items()}
+    merged |= {
+        name: xr.Variable(merged[name].dims, value, merged[name].attrs) for name, value in whole.values().items()
+    }
+    facts = {**parts[0].attrs, "count": whole.count}
+    for name in (name for name, value in facts.items() if isinstance(value, float)):  # such as the leakage: the worst
+        facts[name] = max(part.attrs.get(name, facts[name]) for part in parts)
+    data = xr.Dataset(merged, attrs=facts).set_coords({name for part in parts for name in part.coords})
+    inputs = {**pieces[0].inputs, "count": whole.count}
     if "paths" in inputs:
         inputs["paths"] = data.sizes.get("path", 0)
     if _starts_each_sample(pieces[0]):
@@ -78,13 +72,21 @@ def _starts_each_sample(run: Run) -> bool:
     return "bits" in run.data and np.shape(run.inputs.get("initial", ())) == run.data["bits"].shape
 
 
-def _event_dimensions(data: xr.Dataset) -> set[Any]:
-    """Those like `jump`, which has no coordinate and only the columns jump_time, jump_source and so on."""
-    return {
-        dim
-        for dim in data.dims
-        if all(str(name).startswith(f"{dim}_") for name, column in data.variables.items() if dim in column.dims)
-    }
+def _tally(data: xr.Dataset, reference: xr.Dataset) -> Tally:
+    """The tally that gave a run's arrays. Rows lie along `sample`, `path` or an event such as `jump`."""
+    count = int(data.attrs["count"])
+    tally = Tally(count)
+    for name, column in ((str(name), column) for name, column in data.variables.items()):
+        if column.dims[:1] in (("sample",), ("path",)) or name.startswith(tuple(f"{dim}_" for dim in column.dims)):
+            tally.keep(**{name: column.values})
+        elif name not in reference.variables or column.shape != reference[name].shape:
+            raise InputError(f"these runs differ in the shape of {name}; give them all the same levels= and times=")
+        elif name + "_error" in data:
+            spread = (count - 1) * data[name + "_error"].values ** 2 if count > 1 else 0
+            tally.moments[name] = count * np.array([column.values, column.values**2 + spread])
+        elif name in ("density", "probabilities", "weights"):
+            tally.sums[name] = count * column.values
+    return tally
 
 
 def _in_basis_of(reference: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
@@ -96,25 +98,3 @@ def _in_basis_of(reference: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
     turn = reference["basis"].values.conj().T @ data["basis"].values
     density = data["density"].copy(data=turn @ data["density"].values @ turn.conj().T)
     return data.assign(basis=reference["basis"], density=density)
-
-
-def _mean(values: Sequence[Any], counts: list[int]) -> Any:
-    return sum(count * value for count, value in zip(counts, values)) / sum(counts)
-
-
-def _error(means: list[np.ndarray], errors: list[np.ndarray], counts: list[int]) -> np.ndarray:
-    """The squared deviations of the whole are those within the pieces plus those between them."""
-    total, mean = sum(counts), _mean(means, counts)
-    if total == 1:
-        return errors[0]
-    within = sum(count * (count - 1) * error**2 for count, error in zip(counts, errors) if count > 1)
-    between = sum(count * abs(part - mean) ** 2 for count, part in zip(counts, means))
-    return np.sqrt((within + between) / (total * (total - 1)))
-
-
-def _facts(parts: list[xr.Dataset], counts: list[int]) -> dict[str, Any]:
-    facts = {**parts[0].attrs, "count": sum(counts)}
-    for name, value in parts[0].attrs.items():
-        if isinstance(value, float):  # estimates of error, such as the leakage: keep the worst
-            facts[name] = max(part.attrs.get(name, value) for part in parts)
-    return facts

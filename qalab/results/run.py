@@ -12,6 +12,7 @@ import xarray as xr
 from qalab import checks, limits
 from qalab.errors import InputError
 from qalab.models.model import Model
+from qalab.results.saving.storage import read_run, write_run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,9 +171,7 @@ class Run:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the run to a netCDF file that `qa.load` and plain xarray open."""
-        from qalab.results.saving.storage import save  # storage builds Runs, so it cannot be imported above
-
-        save(self, path)
+        write_run(self.data, self.inputs, path)
 
     def _kept(self, name: str, cure: str) -> xr.DataArray:
         if name not in self.data:
@@ -191,3 +190,12 @@ class Run:
             rows["levels"] = f"{self.levels} of {self.model.dimension}, leakage {self.leakage:.1g}"
         rows |= {name: str(facts[name]) for name in ("steps", "count", "seed") if name in facts}
         return "\n  ".join([f"Run of {facts['solver']}", *(f"{name:9}{text}" for name, text in rows.items())])
+
+
+def load(path: str | PathLike[str]) -> Run:
+    """The run that `run.save(path)` wrote, with its inputs. Loading runs no code from the file.
+
+    A Python function of your own is not in the file: in its place stands its name and a table of its values,
+    which refuses to guess between them.
+    """
+    return Run(*read_run(path))

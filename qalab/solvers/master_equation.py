@@ -5,23 +5,29 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qalab.describe.bath import Environment
+from qalab import checks
+from qalab.describe.bath import Baths
 from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
+from qalab.equations.equation import Equation
 from qalab.errors import InputError
-from qalab.methods.eigenframes import walk
-from qalab.methods.outcome import deterministic_run
-from qalab.methods.setup import Setup, required_bath
+from qalab.methods.eigenframes import in_eigenframes
+from qalab.methods.setup import Setup
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
+from qalab.results.assemble import assemble
 from qalab.results.run import Run
+from qalab.solvers.traits import solver
+from qalab.threads import one_blas_thread
 
 
+@solver()
 def master_equation(
     model: Model,
     protocol: Protocol,
-    bath: Environment,
+    bath: Baths,
     *,
+    equation: Equation | None = None,
     feedback: Feedback | None = None,
     initial: Any = None,
     times: ArrayLike | None = None,
@@ -34,6 +40,8 @@ def master_equation(
 
     L is the part of the coupling operator A_k that lowers the energy of H(t) by w. Time is in ns, and hbar = 1.
 
+    bath: one, or a list of independent ones.
+    equation: another `Equation` in place of this one.
     feedback: one without delay. It turns L rho L^+ into sum K L rho L^+ K^+ for the excitations that are detected.
     initial: a bit string, vector or density matrix. By default, the ground state at the start.
     times: when to record, in ns. By default 65 times or more, which include the protocol's corners.
@@ -42,10 +50,13 @@ def master_equation(
     observables: {name: matrix, Pauli letters such as "ZI", or a function of s that gives a matrix}.
     progress: True for a bar on long runs, False for none, or a function to call with the fraction done.
     """
-    setup = Setup.checked(model, protocol, required_bath(bath), initial, times, levels, tol, observables)
-    if isinstance(feedback, Feedback) and feedback.delay > 0:
-        raise InputError(
-            f"feedback with a delay has no master equation, got delay={feedback.delay:g} ns; use qa.trajectories"
-        )
-    with reporting(progress, "master equation") as report:
-        return deterministic_run("master_equation", walk(setup.with_feedback(feedback), report))
+    setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
+    setup.add_bath(bath, feedback, delays=False)
+    if equation is not None:
+        if not isinstance(equation, Equation):
+            raise checks.refusal("equation", "an object with the method at(couplings, frame, time)", equation)
+        if feedback is not None:
+            raise InputError("feedback answers jumps between levels, which only the secular equation has")
+        setup.equation = setup.inputs["equation"] = equation
+    with reporting(progress, "master equation") as report, one_blas_thread():
+        return assemble("master_equation", setup.inputs, in_eigenframes(setup, report)[1])

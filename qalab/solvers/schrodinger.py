@@ -7,15 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qalab.describe.protocol import Protocol
-from qalab.methods.eigenframes import FEW, try_walk
-from qalab.methods.outcome import deterministic_run
+from qalab.methods.eigenframes import FEW, TooFewLevels, in_eigenframes
 from qalab.methods.setup import Setup
-from qalab.methods.state_vector import full_state_run, full_state_seconds
+from qalab.methods.state_vector import as_state_vector, state_vector_seconds
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
+from qalab.results.assemble import assemble
 from qalab.results.run import Run
+from qalab.solvers.traits import solver
+from qalab.threads import one_blas_thread
 
 
+@solver()
 def schrodinger(
     model: Model,
     protocol: Protocol,
@@ -32,10 +35,13 @@ def schrodinger(
     Unless `levels` is given, an anneal too fast for a few levels runs on the whole state. Nothing is truncated then,
     and `run.populations` shows the lowest 16 levels, which need not add up to 1.
     """
-    setup = Setup.checked(model, protocol, None, initial, times, levels, tol, observables)
-    with reporting(progress, "Schrodinger") as report:
-        done = try_walk(setup, report, False, _affordable_levels(setup))
-        return full_state_run(setup, report) if done is None else deterministic_run("schrodinger", done)
+    setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
+    with reporting(progress, "Schrodinger") as report, one_blas_thread():
+        try:
+            values = in_eigenframes(setup, report, most_levels=_affordable_levels(setup))[1]
+        except TooFewLevels:
+            values = as_state_vector(setup, report)
+    return assemble("schrodinger", setup.inputs, values)
 
 
 def _affordable_levels(setup: Setup) -> float:
@@ -44,4 +50,4 @@ def _affordable_levels(setup: Setup) -> float:
     if size <= FEW:
         return np.inf
     seconds_for_16 = 0.5 * max(1, size / 1024)
-    return 16 * np.sqrt(full_state_seconds(setup) / seconds_for_16)
+    return 16 * np.sqrt(state_vector_seconds(setup) / seconds_for_16)

@@ -3,22 +3,26 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from qalab import checks, limits
 from qalab.describe.protocol import Protocol
 from qalab.errors import InputError
-from qalab.methods.ensemble import Ensemble, mean_and_error
+from qalab.methods.ensemble import Ensemble
 from qalab.methods.metropolis import LANES, sweep_lanes
 from qalab.models.model import Model
+from qalab.models.offsets import OffsetIsing
 from qalab.models.rotors import Rotors
 from qalab.progress import Progress, reporting
+from qalab.results.assemble import assemble
 from qalab.results.run import Run
+from qalab.results.tally import Tally
+from qalab.solvers.traits import solver
 
 BATCH_UPDATES = 2_000_000  # enough to hide the cost of handing a batch to a thread
 
 
+@solver(classical=True)
 def svmc(
     model: Model,
     protocol: Protocol,
@@ -39,6 +43,7 @@ def svmc(
 
     The protocol's time counts sweeps, and `temperature` is in rad/ns. A rotor with theta <= pi/2 reads as "0".
     `moves` is "uniform" (any new angle) or "transverse" (SVMC-TF: at most pi A/B away, reflected at 0 and pi).
+    With anneal offsets, each rotor has its own A and B.
     `initial` is a bit string, or angles by spin or by (sample, spin); by default each rotor lies along its own field.
     `expectations` has the mean cosine "Z" and sine "X" at the sweeps in `times`.
 
@@ -56,46 +61,41 @@ def svmc(
     initial = initial if initial is None or isinstance(initial, str) else checks.array("initial", initial, None)
     start = np.broadcast_to(_start(initial, rotors, protocol, ensemble.count), (ensemble.count, n))
     best = rotors.best_energy() if best_energy is None else checks.number("best_energy", best_energy)
-    links = rotors.couplers.indptr.astype(np.int64), rotors.couplers.indices.astype(np.int64), rotors.couplers.data
-    bits, energies = np.empty((ensemble.count, n), np.uint8), np.empty(ensemble.count)
-    final = np.empty((ensemble.count * keep_angles, n))
+    graph = rotors.couplers
+    numbers = np.full(n, rotors.group), np.full(graph.nnz, rotors.links), graph.indptr, graph.indices
+    terms: Any = (
+        scales,
+        widths,
+        beta,
+        rotors.fields,
+        *(each.astype(np.int64) for each in numbers),
+        graph.data,
+        rotors.p,
+        recorded,
+    )
 
-    def work(first: int, count: int, stop: np.ndarray) -> np.ndarray:
-        sums = np.zeros((2, len(recorded), 2))
+    def work(first: int, count: int, stop: np.ndarray) -> Tally:
+        parts = []
         for sample in range(first, first + count, LANES):
             rows = slice(sample - ensemble.first, min(sample + LANES, first + count) - ensemble.first)
             angles = np.array(start[rows].T, order="C")
-            means = sweep_lanes(
-                angles, ensemble.seed, sample, scales, widths, beta, rotors.fields, *links, rotors.p, recorded, stop
-            )
-            sums += means.sum(axis=2), np.square(means).sum(axis=2)
-            bits[rows] = (angles > np.pi / 2).T
-            energies[rows] = rotors.energies(bits[rows])
-            if keep_angles:
-                final[rows] = angles.T
-        return sums
+            parts.append((angles, sweep_lanes(angles, ensemble.seed, sample, stop, *terms)))
+        angles, means = (np.concatenate(each, axis=-1) for each in zip(*parts))
+        bits, tally = (angles > np.pi / 2).T.astype(np.uint8, order="C"), Tally(count)
+        energy = rotors.energies(bits)
+        success = np.where(np.isnan(best), np.nan, energy <= best + 1e-10 * rotors.reach + 1e-14 * abs(best))
+        tally.average(success=success, expectations=np.moveaxis(means, -1, 0))
+        tally.moments["weights"] = np.array([np.bincount(bits.sum(axis=1, dtype=np.int64), minlength=n + 1)] * 2)
+        tally.keep(bits=bits, energy=energy, samples=success, **({"angles": angles.T} if keep_angles else {}))
+        return tally
 
-    size = LANES * min(max(BATCH_UPDATES // (LANES * n * len(scales)), 1), 64)
+    size = LANES * min(max(BATCH_UPDATES // (LANES * n * max(len(scales), 4)), 1), 64)
     with reporting(progress, "svmc") as report:
-        sums = sum(ensemble.batches(work, size, report), np.zeros((2, len(recorded), 2)))
-
-    samples = np.where(np.isnan(best), np.nan, energies <= best + 1e-10 * rotors.reach + 1e-14 * abs(best))
-    tally = np.bincount(bits.sum(axis=1, dtype=np.int64), minlength=n + 1)
-    variables: dict[str, Any] = {"bits": (("sample", "qubit"), bits), "energy": ("sample", energies)}
-    variables |= {"samples": ("sample", samples)} | ({"angles": (("sample", "qubit"), final)} if keep_angles else {})
-    for name, dims, (total, squares) in (
-        ("success", (), [samples.sum()] * 2),
-        ("weights", ("down",), [tally] * 2),
-        ("expectations", ("time", "observable"), list(sums)),
-    ):
-        mean, error = mean_and_error(total, squares, ensemble.count)
-        variables |= {name: (dims, mean), name + "_error": (dims, error)}
-    s = protocol.s(recorded * protocol.duration / len(scales))
-    coords = {"time": recorded, "s": ("time", s), "observable": ["Z", "X"], "down": np.arange(n + 1)}
+        values = ensemble.tally(work, size, report).values() | ensemble.facts
+    values |= {"time": recorded, "s": protocol.s(recorded * protocol.duration / len(scales)), "observable": ["Z", "X"]}
     inputs = {"model": model, "protocol": protocol, "temperature": temperature, "moves": moves, "initial": initial}
     inputs |= {"times": None if times is None else recorded, "best_energy": best_energy, "keep_angles": keep_angles}
-    inputs |= ensemble.facts
-    return Run(xr.Dataset(variables, coords, {"solver": "svmc", **ensemble.facts}), inputs)
+    return assemble("svmc", inputs | ensemble.facts, values)
 
 
 def _sweeps(rotors: Rotors, model: Model, protocol: Protocol, moves: str) -> tuple[np.ndarray, np.ndarray]:
@@ -106,12 +106,15 @@ def _sweeps(rotors: Rotors, model: Model, protocol: Protocol, moves: str) -> tup
         raise InputError("this protocol has a gain, which acts on the fields h of an Ising model; this model has none")
     if (count := round(protocol.duration)) < 1:
         raise checks.refusal("the protocol's duration, which svmc counts in sweeps,", "at least 1", protocol.duration)
-    limits.require_room(f"the schedule of {count:,} sweeps", 100 * count, "shorten the protocol")
+    terms = len(rotors.scales(np.zeros(1), np.ones(1))[0])
+    limits.require_room(f"the schedule of {count:,} sweeps", 33 * terms * count, "shorten the protocol")
     time = np.linspace(0, protocol.duration, count + 1)[1:]
     scales = np.ascontiguousarray(rotors.scales(protocol.s(time), protocol.g(time)))
+    transverse, problem = abs(scales[:, : np.max(rotors.group) + 1]), abs(scales[:, 2:3])
     if moves == "uniform":
-        return scales, np.full(count, -1.0)
-    transverse, problem = abs(scales[:, 0]), abs(scales[:, 2])
+        return scales, np.full(transverse.shape, -1.0)
+    if isinstance(model, OffsetIsing):
+        problem = model.schedule.B(model.own_s(protocol.s(time))) / 2
     return scales, np.pi * transverse / np.maximum(np.maximum(transverse, problem), 1e-300)
 
 
@@ -128,7 +131,8 @@ def _recorded(times: ArrayLike | None, protocol: Protocol, sweeps: int) -> np.nd
 def _start(initial: str | np.ndarray | None, rotors: Rotors, protocol: Protocol, count: int) -> np.ndarray:
     n = len(rotors.fields)
     if initial is None:
-        a, b, _ = rotors.scales(protocol.s(0), protocol.g(0))
+        scales = rotors.scales(protocol.s(0), protocol.g(0))
+        a, b = scales[rotors.group], scales[np.max(rotors.group) + 1 + rotors.group]
         return np.pi / 2 + np.arctan2(b * rotors.fields, abs(a))
     if isinstance(initial, str):
         return np.pi * np.array([int(bit) for bit in checks.bit_string("initial", initial, n)])

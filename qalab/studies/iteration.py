@@ -1,22 +1,21 @@
 """Repeats a protocol, each round starting where the last one ended."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from qalab import checks, limits
 from qalab.describe.protocol import Protocol
+from qalab.errors import InputError
 from qalab.models.model import Model
 from qalab.models.symmetric import Symmetric
 from qalab.progress import Progress, portion, reporting
 from qalab.results.run import Run
-
-SOLVERS = ("schrodinger", "master_equation", "svmc")  # the others keep no final state for each of their samples
+from qalab.solvers.traits import Solver, Traits, traits_of
 
 
 def iterate(
-    solver: Callable[..., Run],
+    solver: Solver,
     model: Model,
     protocol: Protocol,
     *arguments: Any,
@@ -28,41 +27,52 @@ def iterate(
     """A run of `solver(model, protocol, ...)` for each of `rounds` rounds. `initial=` starts the first.
 
     The state is carried on whole, as in the thesis's simulations. With `measure`, every spin is read between rounds
-    and the next one starts from that bit string, as on the hardware.
-    `solver` is `qa.schrodinger`, `qa.master_equation` or `qa.svmc`, and other arguments go to it.
+    and the next one starts from that bit string, as on the hardware. Other arguments go to the solver.
+
+    Each round has fresh fluctuators, and no correction waiting. Sampled quantum states start anew from the last
+    round's mean, so the errors of round r are widened by sqrt(r), which bounds what the earlier rounds add.
     """
-    if (name := getattr(solver, "__name__", solver)) not in SOLVERS or not callable(solver):
-        raise checks.refusal("solver", "one of " + ", ".join("qa." + known for known in SOLVERS), name)
+    traits = traits_of(solver, model, protocol, *arguments, **options)
     rounds, measure = checks.integer("rounds", rounds, 1, limits.TIMES), checks.flag("measure", measure)
-    if name == "svmc" and not measure:
+    if traits.classical and not measure and traits.takes("keep_angles"):
         options["keep_angles"] = True
     runs: list[Run] = []
     with reporting(progress, "iterate") as report:
         for done in range(rounds):
             if runs:
-                options |= _next_rotors(runs[-1], measure) if name == "svmc" else _next_state(runs[-1], measure)
-            share = portion(report, done / rounds, (done + 1) / rounds)
-            runs.append(solver(model, protocol, *arguments, progress=share, **options))
+                options["initial"] = (_next_rotors if traits.classical else _next_state)(runs[-1], measure)
+                options |= _fresh_samples(runs[-1], traits) if traits.samples else {}
+            run = solver(
+                model, protocol, *arguments, progress=portion(report, done / rounds, (done + 1) / rounds), **options
+            )
+            errors = [name for name in run.data if str(name).endswith("_error") and not traits.classical]
+            runs.append(Run(run.data.assign({name: run.data[name] * np.sqrt(done + 1) for name in errors}), run.inputs))
     return runs
 
 
-def _next_rotors(run: Run, measure: bool) -> dict[str, Any]:
-    """Each sample keeps its own rotors, and a seed that follows from the last gives it fresh random numbers."""
-    seed = int(np.random.SeedSequence(run.inputs["seed"]).generate_state(1, np.uint64)[0]) >> 1
-    return {"initial": np.pi * run.data["bits"].values if measure else run.data["angles"].values, "seed": seed}
+def _fresh_samples(run: Run, traits: Traits) -> dict[str, int]:
+    """Random numbers that follow from the last round's, and share none with them."""
+    if traits.takes("seed"):
+        return {"seed": int(np.random.SeedSequence(run.inputs["seed"]).generate_state(1, np.uint64)[0]) >> 1}
+    if traits.takes("first"):
+        return {"first": run.inputs["first"] + run.inputs["count"]}
+    if traits.preset.get("seed") is not None:
+        raise InputError("this solver fixes its seed, so every round would draw the same numbers; let it take seed=")
+    return {}
 
 
-def _next_state(run: Run, measure: bool) -> dict[str, Any]:
-    """The final state, without the errors of the order of `tol` that would make it an unphysical start."""
-    if measure:
-        limits.require_room("the measured state", 16 * run.model.dimension**2, "use fewer qubits, or symmetric=True")
-        chances = run.probabilities.values.clip(0)
-        if isinstance(run.model, Symmetric) and run.model.symmetric:
-            chances = run.model.blocks.measured(chances)
-        return {"initial": np.diag(chances / chances.sum())}
-    state = run.state
-    if state.ndim == 1:
-        return {"initial": state / np.linalg.norm(state)}
-    chances, vectors = np.linalg.eigh(state)
-    state = np.where(state != 0, vectors * chances.clip(0) @ vectors.conj().T, 0)  # empty blocks stay empty
-    return {"initial": state / state.trace().real}
+def _next_rotors(run: Run, measure: bool) -> np.ndarray:
+    if not measure and "angles" not in run.data:
+        raise InputError("carrying the rotors on needs their angles; let the solver take keep_angles=, or measure")
+    return np.pi * run.data["bits"].values if measure else run.data["angles"].values
+
+
+def _next_state(run: Run, measure: bool) -> np.ndarray:
+    """The final state. What its levels leave out has been reported as the run's leakage."""
+    if not measure:
+        return run.state if "vector" in run.data else run.state / run.data["density"].values.trace().real
+    limits.require_room("the measured state", 16 * run.model.dimension**2, "use fewer qubits, or symmetric=True")
+    chances = run.probabilities.values
+    if isinstance(run.model, Symmetric) and run.model.symmetric:
+        chances = run.model.blocks.measured(chances)
+    return np.diag(chances / chances.sum())

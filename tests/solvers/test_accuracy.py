@@ -128,6 +128,7 @@ def test_large_blocks_of_equal_frequency():
 def test_state_stays_physical(problem, thermal, duration):
     run = qa.master_equation(linear(problem), qa.forward(duration), thermal)
     assert run.populations.sum("level").values == pytest.approx(1, abs=1e-6)
+    assert run.data.attrs["lowest_eigenvalue"] > -1e-4 and run.data.attrs["trace_error"] < 1e-9  # before any clipping
     assert np.linalg.eigvalsh(run.state).min() > -1e-12
     assert float(run.weights.sum()) == pytest.approx(1, abs=1e-9)
 

@@ -56,5 +56,6 @@ def test_what_it_cannot_do_names_the_solver_that_can():
         qa.liouville(qubit, qa.forward(1), qa.Fluctuators.ensemble(1, 3, 10, 0.1))
     with pytest.raises(qa.InputError, match="redraw=False"):
         qa.liouville(qubit, qa.forward(1), qa.Fluctuators(1, 1, spread=0.2))
-    with pytest.warns(qa.AccuracyWarning, match="bath_rate"):
+    with pytest.warns(qa.AccuracyWarning, match="bath_rate|unphysical") as caught:
         qa.liouville(qubit, qa.hold(100), qa.Fluctuators(1, 1e9))
+    assert "bath_rate" in str(caught[0].message)

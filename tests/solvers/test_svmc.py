@@ -191,7 +191,6 @@ def test_progress_can_cancel():
         ({"times": [11]}, "times"),
         ({"best_energy": np.nan}, "best_energy"),
         ({"model": qa.hamiltonian([("X", 1)])}, "model"),
-        ({"model": qa.ising([1], {}, qa.Schedule([0, 1], [1, 0], [0, 1], C=[0, 1]), offsets=[0.1])}, "offsets"),
         ({"protocol": 10}, "protocol"),
         ({"protocol": qa.forward(0.1)}, "sweeps"),
         ({"protocol": qa.forward(1e12)}, "sweeps"),

@@ -6,8 +6,8 @@ from typing import Any
 
 import qalab as qa
 from qalab import checks
-from qalab.methods.ensemble import Ensemble
 from qalab.progress import Progress, portion, reporting
+from qalab.studies.splitting import Split
 
 SOLVERS = {"Master equation": "master_equation", "Trajectories": "trajectories", "Closed system": "schrodinger"}
 
@@ -25,14 +25,13 @@ def sharpen(
 
     No sample is drawn twice, and the last run is the one that a single call would give.
     """
-    ensemble = Ensemble.checked(count, seed, 0, None)
-    count, runs, done, goal = ensemble.count, [], 0, checks.integer("start", start, 1)
+    split = Split(solver, args, count, seed, options.pop("first", 0), options)
+    count, runs, done, goal = split.whole.count, [], 0, checks.integer("start", start, 1)
     with reporting(progress, "sampling") as report:
         while done < count:
             goal = count if 2 * goal > count else goal
-            part = portion(report, done / count, goal / count)
-            runs.append(solver(*args, count=goal - done, seed=ensemble.seed, first=done, progress=part, **options))
-            yield runs[0] if len(runs) == 1 else qa.merge(runs)
+            runs.append(split.run(done, goal, progress=portion(report, done / count, goal / count)))
+            yield runs[0] if len(runs) == 1 else split.join(runs)
             done, goal = goal, 5 * goal
 
 

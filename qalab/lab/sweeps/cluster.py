@@ -1,6 +1,5 @@
 """Work on a Dask cluster: the points of a sweep, or the pieces of one ensemble."""
 
-import inspect
 import pickle
 import sys
 import threading
@@ -13,16 +12,14 @@ from itertools import pairwise
 from queue import Empty, SimpleQueue
 from typing import Any
 
-import numpy as np
-
 from qalab import checks
 from qalab.errors import InputError
 from qalab.lab.sweeps.execute import Finished, Outcome, execute
 from qalab.lab.sweeps.plan import Plan, Point
-from qalab.methods.ensemble import Ensemble
 from qalab.progress import Progress, reporting
-from qalab.results.merge import merge
 from qalab.results.run import Run
+from qalab.solvers.traits import accepts
+from qalab.studies.splitting import Split
 
 _PATIENCE = 10  # seconds, before saying that the cluster has no workers
 _GONE = ("closing", "closed")
@@ -46,31 +43,25 @@ def distribute(
     Dask client or a cluster. The samples are those of a single call, whatever the number of `pieces` (by default
     four for each worker). A piece whose worker dies runs again on another.
     """
-    if not callable(solver) or not {"count", "seed", "first"} <= set(inspect.signature(solver).parameters):
-        raise checks.refusal("solver", "one that samples, such as qa.trajectories", getattr(solver, "__name__", solver))
-    try:
-        inspect.signature(solver).bind(*args, **options, count=count, seed=seed, first=first)
-    except TypeError as error:
-        raise InputError(f"these are not the arguments of {solver.__name__}: {error}") from None
-    whole = Ensemble.checked(count, seed, first, 1)
+    split = Split(solver, args, count, seed, first, options)
     pieces = None if pieces is None else checks.integer("pieces", pieces, 1, 100_000)
-    with connected(scheduler) as client, reporting(progress, solver.__name__) as report:
+    with connected(scheduler) as client, reporting(progress, "sampling") as report:
         import cloudpickle
 
-        pieces = min(pieces or 4 * max(len(client.nthreads()), 2), whole.count)
-        call = client.submit(pickle.loads, cloudpickle.dumps((solver, args, options)), pure=False)
-        shares = pairwise(whole.count * k // pieces for k in range(pieces + 1))
-        futures = {client.submit(_piece, version("qalab"), call, whole, *share, pure=False): None for share in shares}
-        runs, doubts = [], []
+        pieces = min(pieces or 4 * max(len(client.nthreads()), 2), split.whole.count)
+        call = client.submit(pickle.loads, cloudpickle.dumps(split), pure=False)
+        shares = pairwise(split.whole.count * k // pieces for k in range(pieces + 1))
+        futures = {client.submit(_piece, version("qalab"), call, *share, pure=False): None for share in shares}
+        runs, warned = [], []
         for ended in _as_they_end(client, futures):
             if ended is not None:
                 run, caught = ended[0].result()
                 runs.append(run)
-                doubts += caught
+                warned += caught
             report(len(runs) / pieces)
-    for message, category in dict.fromkeys(doubts):
+    for message, category in dict.fromkeys(warned):
         warnings.warn(message, category, stacklevel=2)
-    return merge(runs)
+    return split.join(runs)
 
 
 def run_on_cluster(client: Any, plan: Plan, points: list[Point], timeout: float | None) -> Finished:
@@ -168,14 +159,10 @@ def _point(expected: str, job: bytes, notebook: bytes, *contents: bytes) -> Outc
     return outcome
 
 
-def _piece(expected: str, call: Any, whole: Ensemble, start: int, stop: int) -> tuple[Run, list[tuple[str, Any]]]:
-    (solver, args, options), (worker, unwanted) = call, _on_worker(expected)
-    share = {"threads": worker.state.nthreads, **options, "count": stop - start, "seed": whole.seed}
-    if "paths" in options:
-        share["paths"] = int(np.clip(checks.integer("paths", options["paths"]) - start, 0, stop - start))
-    if solver.__name__ == "svmc" and np.ndim(options.get("initial")) == 2:
-        share["initial"] = options["initial"][start:stop]
+def _piece(expected: str, split: Split, start: int, stop: int) -> tuple[Run, list[tuple[str, Any]]]:
+    worker, unwanted = _on_worker(expected)
+    threads = {"threads": worker.state.nthreads} if accepts(split.solver, "threads") else {}
     with _ONE_PIECE, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        run = solver(*args, **share, first=whole.first + start, progress=lambda _: _give_up_if(unwanted))
+        run = split.run(start, stop, **threads, progress=lambda _: _give_up_if(unwanted))
     return run, [(str(each.message), each.category) for each in caught if issubclass(each.category, UserWarning)]

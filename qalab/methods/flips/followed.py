@@ -31,7 +31,7 @@ class Followed:
     def mean_field(self, times: np.ndarray) -> np.ndarray:
         """The mean of sum b_i chi_i over the fluctuators that were grouped."""
         field = np.full(len(times), self.steady)
-        for k in np.flatnonzero(times * self.transient_rates.min(initial=1e300) < 30):
+        for k in np.flatnonzero(times < (30 / self.transient_rates).max(initial=0)):
             field[k] += self.transients @ np.exp(-self.transient_rates * times[k])
         return field
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qalab.compiled import kernel
-from qalab.methods.random import pick, stream, uniform, waiting_time
+from qalab.methods.random import uniform, waiting_time
 
 LONGEST_SERIES = 500.0  # rad; a longer exponential is split, which also lets Ctrl-C through
 fast = kernel(error_model="numpy", fastmath={"contract", "arcp", "nsz"})
@@ -52,27 +52,21 @@ class Histories(NamedTuple):
     fields: np.ndarray  # b_i chi_i
     tilts: np.ndarray  # bias_i chi_i
     due: np.ndarray  # the time of the next attempt
-    starts: np.ndarray  # which pure state of the initial mixture
 
 
 @kernel()
-def begin(flips: Flips, mixture: np.ndarray, seed: int, first: int, count: int) -> tuple:
-    """The fields of `Histories`: the strengths and first states, drawn for the realisations from `first` on."""
-    size, streams = len(flips.strengths), np.empty((count, 4), np.uint64)
-    new = Histories(
-        streams, np.empty((count, size)), np.empty((count, size)), np.empty(count), np.empty(count, np.int64)
-    )
-    for r in range(count):
-        rng = stream(seed, first + r)
-        for i in range(size):
+def begin(flips: Flips, streams: np.ndarray) -> tuple:
+    """The fields of `Histories`: the strengths and first states, drawn from each realisation's stream."""
+    shape = len(streams), len(flips.strengths)
+    fields, tilts, due = np.empty(shape), np.empty(shape), np.empty(len(streams))
+    for r, rng in enumerate(streams):
+        for i in range(shape[1]):
             b, chi = flips.strengths[i], 1.0 if 2 * uniform(rng) - 1 < flips.start_biases[i] else -1.0
             if flips.widths[i]:
                 b += flips.widths[i] * math.sqrt(2 * waiting_time(rng, 1.0)) * math.cos(2 * math.pi * uniform(rng))
-            new.fields[r, i], new.tilts[r, i] = b * chi, flips.biases[i] * chi
-        new.due[r], new.starts[r] = waiting_time(rng, flips.cumulative[-1]), pick(rng, mixture)
-        for word in range(4):
-            new.streams[r, word] = rng[word]
-    return new.streams, new.fields, new.tilts, new.due, new.starts
+            fields[r, i], tilts[r, i] = b * chi, flips.biases[i] * chi
+        due[r] = waiting_time(rng, flips.cumulative[-1])
+    return streams, fields, tilts, due
 
 
 @fast
@@ -86,7 +80,7 @@ def advance(
     stop: np.ndarray,
 ) -> None:
     """Take `states` (realisation, level) through the steps, and copy them to `kept` (record, realisation, level)."""
-    streams, fields, tilts, next_attempt, _ = histories
+    streams, fields, tilts, next_attempt = histories
     edges, means, slopes, recorded = steps
     _, _, _, _, owner, cumulative, guide = flips
     channels, paulis, size, total = matrices.channels, matrices.paulis, states.shape[1], cumulative[-1]

@@ -1,7 +1,8 @@
 """The steps that every realisation of `telegraph` takes, made as short as the tolerance needs."""
 
-from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,116 +10,118 @@ from scipy import sparse
 
 from qalab.errors import warn
 from qalab.methods.ensemble import Ensemble
-from qalab.methods.flips.bath import Relaxation, Splitting, dissipate, divided
-from qalab.methods.flips.followed import Followed
-from qalab.methods.flips.levels import Readout
+from qalab.methods.flips.bath import BathSteps, Relaxation, divided
+from qalab.methods.flips.followed import followed
+from qalab.methods.flips.levels import NoisyReadout
 from qalab.methods.flips.magnus import Histories, Matrices, Steps, advance, begin
 from qalab.methods.flips.terms import NoisyHamiltonian
+from qalab.methods.jumps.unravel import Jumping
+from qalab.methods.pure_states import KEPT, PureStates
+from qalab.methods.random import streams
 from qalab.models.operators import PAULI
 from qalab.progress import Report
+from qalab.results.tally import Tally
 
 PILOTS = 3  # realisations that try each length of step
 MOST_STEPS = 2**21
-KEPT = 2**11  # amplitudes that a realisation records before they are averaged
 
 
 class Segment(NamedTuple):
-    """Steps with no pulse or bath between them, and what comes before and after."""
+    """Steps with no pulse or bath between them, or else the gates of one instant, and what comes before and after."""
 
     before: Relaxation | None
     steps: Steps
-    after: Relaxation | None
     gates: list[Any]
-    stops: slice  # which of the readout's stops it reaches
+    after: Relaxation | None
+    stops: slice  # which of the timeline's stops it reaches
     ends_at_stop: bool
 
 
 class NoisySteps:
     """Carries batches of realisations through the protocol."""
 
-    def __init__(self, readout: Readout, hamiltonian: NoisyHamiltonian, followed: Followed) -> None:
-        self.readout, self.hamiltonian, self.followed = readout, hamiltonian, followed
+    def __init__(self, readout: NoisyReadout, hamiltonian: NoisyHamiltonian, ensemble: Ensemble) -> None:
+        self.readout, self.hamiltonian, self.timeline = readout, hamiltonian, hamiltonian.timeline
+        self.followed = kept = followed(
+            hamiltonian.noise, hamiltonian.reach, self.timeline.duration, readout.setup.tol / 2
+        )
         operators = [sparse.csr_array(readout.space.project(each)) for each in hamiltonian.operators]
-        self.mean_terms = np.flatnonzero(hamiltonian.channels * bool(followed.steady or followed.transients.size))
+        self.mean_terms = np.flatnonzero(hamiltonian.channels * bool(kept.steady or kept.transients.size))
         channels = np.r_[hamiltonian.channels, 0 * self.mean_terms]
         self.matrices = _on_one_pattern(operators + [operators[j] for j in self.mean_terms], channels)
-        self.gates: dict[float, list[Any]] = defaultdict(list)
-        for time, gate in hamiltonian.protocol.pulses:
-            self.gates[time].append(sparse.csr_array(readout.gate(gate, time)))
-        self.fixed = np.union1d(hamiltonian.corners(), readout.stops)
-        self.weights, self.starts = np.ones(1), readout.start[None].astype(complex)
-        if readout.start.ndim == 2:
-            weights, vectors = np.linalg.eigh(readout.start)
-            self.weights, self.starts = weights.clip(0), vectors.T.astype(complex)
+        points = {point.time: point for point in (self.timeline.start, *(end for _, end in self.timeline.pieces))}
+        self.gates = {
+            t: [readout.gate(gate, points[t].s) for gate in gates] for t, gates in self.timeline.pulses.items()
+        }
+        self.frames = [readout.frames.at(points[time].place) for time in self.timeline.stops]
+        self.states = PureStates(readout, readout.start, self.frames, [f.kept.conj().T for f in self.frames], ensemble)
 
-    def segments(self, edges: np.ndarray, splitting: Splitting | None = None) -> list[Segment]:
-        """The steps between `edges`, cut wherever something else acts. The first segment is the instant t = 0."""
-        stops = self.readout.stops
-        cuts = np.union1d([0, *self.gates, *stops[:: max(1, KEPT // self.starts.shape[1])]], stops[-1])
-        if splitting is not None:
-            edges, cuts = np.union1d(edges, splitting.nodes), splitting.nodes
+    def segments(self, edges: np.ndarray, bath: BathSteps | None = None) -> list[Segment]:
+        """The steps between `edges`, cut wherever something else acts."""
+        stops, chunk = self.timeline.stops, max(1, KEPT // self.readout.space.size)
+        cuts = self.timeline.doubled_at_pulses(np.union1d([0, *self.gates, *stops[::chunk]], stops[-1]))
+        if bath is not None:
+            edges, cuts = np.union1d(edges, bath.tables.time), bath.tables.time
         spans, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
         early, late = (self._coefficients(middles + side * spans / np.sqrt(12)) for side in (-1, 1))
-        means, slopes, recorded = (
-            (early + late) / 2,
-            (late - early) * np.sqrt(3) / spans[:, None],
-            np.isin(edges, stops),
-        )
-        segments, marks, passed = (
-            [],
-            edges.searchsorted(np.append(0, cuts)),
-            np.r_[0, stops.searchsorted(cuts, "right")],
-        )
-        for k, (low, high) in enumerate(zip(marks, marks[1:])):
-            steps = Steps(edges[low : high + 1], means[low:high], slopes[low:high], recorded[low + 1 : high + 1])
-            ends = edges[[low, high]]
-            before, after = (splitting.relaxation(t, np.ptp(ends) / 2) if splitting and k else None for t in ends)
+        means, slopes = (early + late) / 2, (late - early) * np.sqrt(3) / spans[:, None]
+        pulse_follows = np.append(np.diff(cuts) == 0, False)  # a stop is recorded after its pulses
+        passed = np.where(pulse_follows, stops.searchsorted(cuts), stops.searchsorted(cuts, "right"))
+        inner, at_stop, segments = np.isin(edges, stops) & ~np.isin(edges, cuts), np.isin(cuts, stops), []
+        seen = at_stop | pulse_follows  # elsewhere the bath's two half-steps at a node are taken as one
+        for k, (low, high) in enumerate(pairwise(edges.searchsorted(cuts).tolist())):
+            steps = Steps(edges[low : high + 1], means[low:high], slopes[low:high], inner[low + 1 : high + 1])
+            before = bath.relaxation(2 * k - (not seen[k]), 2 * k + 1) if bath else None
+            after = bath.relaxation(2 * k + 1, 2 * k + 2) if bath and seen[k + 1] else None
+            gates = self.gates.get(cuts[k], []) if pulse_follows[k] else []
             segments.append(
-                Segment(before, steps, after, self.gates.get(ends[1], []), slice(*passed[k : k + 2]), recorded[high])
+                Segment(
+                    before, steps, gates, after, slice(*passed[k : k + 2]), at_stop[k + 1] and not pulse_follows[k + 1]
+                )
             )
         return segments
 
     def follow(
-        self, segments: list[Segment], seed: int, first: int, count: int, stop: np.ndarray
+        self, segments: list[Segment], bath: BathSteps | None, seed: int, first: int, count: int, stop: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield some of the stops at a time, and the states there by (stop, realisation, level)."""
-        histories = Histories(*begin(self.followed.flips, self.weights, seed, first, count))
-        states = self.starts[histories.starts]
-        for segment in segments:
-            kept = np.empty((segment.stops.stop - segment.stops.start, *states.shape), complex)
-            if segment.before is not None:
-                dissipate(states, histories.streams, segment.before, stop)
-            advance(states, histories, self.followed.flips, self.matrices, segment.steps, kept, stop)
-            if segment.after is not None:
-                dissipate(states, histories.streams, segment.after, stop)
+        histories = Histories(*begin(self.followed.flips, streams(seed, first, count)))
+        states = self.states.begin(histories.streams)
+        jumping: Any = bath and Jumping(bath.tables, bath.loop, histories.streams, False, stop)
+        for before, steps, gates, after, stops, ends_at_stop in segments:
             if stop[0]:
-                return
-            for gate in segment.gates:
+                raise CancelledError
+            kept = np.zeros((stops.stop - stops.start, *states.shape), complex)
+            states = before.apply(jumping, states) if before else states
+            advance(states, histories, self.followed.flips, self.matrices, steps, kept, stop)
+            for gate in gates:
                 states = np.ascontiguousarray((gate @ states.T).T)
-            if segment.ends_at_stop:
+            states = after.apply(jumping, states) if after else states
+            if ends_at_stop:
                 kept[-1] = states
             if len(kept):
-                yield segment.stops, kept
+                yield stops, kept
 
-    def edges(self, threads: int, report: Report) -> np.ndarray:
+    def edges(self, report: Report) -> np.ndarray:
         """Halve the steps until a few realisations no longer change. Where H stands still, any step is exact."""
-        fixed, rates, tol = self.fixed, self.followed.transient_rates, self.readout.setup.tol
+        fixed, rates, tol = self.timeline.edges, self.followed.transient_rates, self.readout.setup.tol
         settled = min(10 / rates.min(), fixed[-1]) if rates.size else 0.0
         if rates.size:
             fixed = np.union1d(
                 fixed, np.geomspace(0.3 / rates.max(), settled, 2 * int(np.log(settled * rates.max())) + 2)
             )
-        moving = ~self.hamiltonian.still(fixed[:-1], fixed[1:]) | (fixed[:-1] < settled)
+        still = np.array([piece.still for piece in self.timeline.pieces])
+        piece = self.timeline.edges.searchsorted(fixed[1:]) - 1
+        moving = ~still[piece] | (fixed[:-1] < settled)
         if not moving.any():
             return fixed
-        parts = np.ceil(
-            np.diff(fixed) * min(max(16 / fixed[-1], self.hamiltonian.frequency / 30), MOST_STEPS / 4 / fixed[-1])
-        )
-        parts = np.where(moving, parts, 1).astype(int)
-        coarse = self._pilots(divided(fixed, parts), threads, report)
+        density = np.maximum(16 / fixed[-1], self.hamiltonian.frequencies[piece] / 30)
+        parts = np.diff(fixed) * density * moving * (1 - 1e-9)
+        parts = np.maximum(np.ceil(parts * min(1, MOST_STEPS / 4 / parts.sum())), 1).astype(int)
+        coarse = self._pilots(divided(fixed, parts), report)
         while True:
             edges, parts = divided(fixed, parts), parts * (1 + moving)
-            fine = self._pilots(divided(fixed, parts), threads, report)
+            fine = self._pilots(divided(fixed, parts), report)
             phases = np.exp(1j * np.angle((coarse.conj() * fine).sum(axis=-1, keepdims=True)))
             change = np.linalg.norm(fine - coarse * phases, axis=-1).max()
             if change <= 4 * tol:  # the finer steps are some 16 times better
@@ -131,18 +134,21 @@ class NoisySteps:
                 return divided(fixed, parts)
             coarse = fine
 
-    def _pilots(self, edges: np.ndarray, threads: int, report: Report) -> np.ndarray:
+    def _pilots(self, edges: np.ndarray, report: Report) -> np.ndarray:
         """The states of the same few realisations, whatever the user's seed, so that split runs take the same steps."""
         segments = self.segments(edges)
 
-        def work(first: int, count: int, stop: np.ndarray) -> list[np.ndarray]:
-            return [kept for _, kept in self.follow(segments, 0, first, count, stop)]
+        def work(first: int, count: int, stop: np.ndarray) -> Tally:
+            return Tally(rows={"states": [kept for _, kept in self.follow(segments, None, 0, first, count, stop)]})
 
-        batches = Ensemble(PILOTS, 0, 0, threads).batches(work, 1, lambda fraction: report(0))
-        return np.hstack([np.concatenate(batch) for batch in batches])
+        return (
+            Ensemble(PILOTS, 0, 0, self.states.ensemble.threads)
+            .tally(work, 1, lambda fraction: report(0))
+            .values()["states"]
+        )
 
     def _coefficients(self, times: np.ndarray) -> np.ndarray:
-        values = self.hamiltonian.coefficients(times)
+        values = self.hamiltonian.coefficients(self.timeline.protocol.s(times), self.timeline.protocol.g(times))
         return np.hstack([values, values[:, self.mean_terms] * self.followed.mean_field(times)[:, None]])
 
 

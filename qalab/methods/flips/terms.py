@@ -12,6 +12,8 @@ from qalab import checks
 from qalab.describe.fluctuators import Fluctuators
 from qalab.describe.protocol import Protocol
 from qalab.errors import InputError
+from qalab.frames.space import LARGEST_DENSE
+from qalab.methods.setup import Setup
 from qalab.models.circuits import Circuit
 from qalab.models.features import survey
 from qalab.models.model import Model
@@ -32,7 +34,12 @@ class Expansion:
 class NoisyHamiltonian:
     """The terms of H(t) along a protocol. Each channel from 1 up has its own copy xi = sum b_i chi_i of the noise."""
 
-    def __init__(self, model: Model, protocol: Protocol, noise: Fluctuators) -> None:
+    def __init__(self, setup: Setup, noise: Fluctuators) -> None:
+        model, protocol = setup.model, setup.protocol
+        if not isinstance(noise, Fluctuators):
+            raise checks.refusal("noise", "Fluctuators, such as qa.Fluctuators([0.1], [1.0])", noise)
+        if model.dimension > LARGEST_DENSE:  # noise may lead anywhere, so no reduced basis will do
+            raise InputError(f"fluctuators need a model of at most {LARGEST_DENSE} states, got {model.dimension}")
         self.model, self.protocol, self.noise = model, protocol, noise
         items = noise.operator if isinstance(noise.operator, tuple) else (noise.operator,)
         self.parts = [part for item in items for part in _expand(item, model, protocol, noise.shared)]
@@ -40,33 +47,23 @@ class NoisyHamiltonian:
         numbers = [1 if noise.shared else k + 1 for k, part in enumerate(self.parts) for _ in part.operators]
         self.channels = np.array([0] * len(model.operators) + numbers)
         self.copies = max(numbers)
+        self.timeline = setup.timeline.cut_at_records([s for part in self.parts for s in part.features])
 
-    def coefficients(self, times: np.ndarray) -> np.ndarray:
-        """c_j by (time, term), with the noise's factor 1/2."""
-        s = self.protocol.s(times)
-        noisy = (part.coefficients(s) / 2 for part in self.parts)
-        return np.hstack([self.model.coefficients(s, self.protocol.g(times)), *noisy])
-
-    def corners(self) -> np.ndarray:
-        """The times that no step may span: where the protocol turns or pulses, or a coefficient changes quickly."""
-        protocol, found = self.protocol, [self.protocol.points[:, 0], [time for time, _ in self.protocol.pulses]]
-        marks = np.array([*self.model.jumps, *self.model.landmarks, *(s for part in self.parts for s in part.features)])
-        for (t0, s0), (t1, s1) in zip(protocol.points, protocol.points[1:]):
-            passed = marks[(marks - s0) * (marks - s1) < 0]
-            found.append(t0 + (t1 - t0) * (passed - s0) / (s1 - s0) if passed.size else [])
-        return np.unique(np.concatenate([*found, [] if protocol.gain is None else protocol.gain[:-1, 0]]))
-
-    def still(self, starts: Any, stops: Any) -> Any:
-        """Whether H is constant between two times that have no corner between them."""
-        return (self.protocol.s(starts) == self.protocol.s(stops)) & (self.protocol.g(starts) == self.protocol.g(stops))
+    def coefficients(self, s: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        """c_j by (instant, term), with the noise's factor 1/2."""
+        return np.hstack([self.model.coefficients(s, gain), *(part.coefficients(s) / 2 for part in self.parts)])
 
     @cached_property
+    def reaches(self) -> np.ndarray:
+        """By (piece, channel), a bound on half the width of the spectrum of the channel's terms, at xi = 1."""
+        places, back = np.unique(self.timeline.places, axis=0, return_inverse=True)
+        widths = abs(self.coefficients(*places.T)) * [_half_width(operator) for operator in self.operators]
+        return widths[back.reshape(-1, 3)].max(axis=1) @ np.eye(self.copies + 1)[self.channels]
+
+    @property
     def reach(self) -> np.ndarray:
-        """For each channel, a bound on half the width of the spectrum of its terms, at xi = 1."""
-        corners = self.corners()
-        times = np.r_[corners[:: len(corners) // 32 + 1], np.linspace(0, corners[-1], 9)]
-        widths = np.array([_half_width(operator) for operator in self.operators])
-        return np.bincount(self.channels, abs(self.coefficients(times)).max(axis=0) * widths)
+        """The largest of those for each copy of the noise."""
+        return self.reaches[:, 1:].max(axis=0)
 
     @cached_property
     def typical_field(self) -> float:
@@ -76,9 +73,14 @@ class NoisyHamiltonian:
         return float(np.sqrt(noise.strengths @ noise.strengths * (1 + noise.spread**2) + mean**2))
 
     @cached_property
+    def frequencies(self) -> np.ndarray:
+        """In each piece, about half the width of the spectrum of H with its noise, in rad/ns."""
+        return self.reaches[:, 0] + self.typical_field * self.reaches[:, 1:].sum(axis=1)
+
+    @property
     def frequency(self) -> float:
-        """About half the width of the spectrum of H with its noise, in rad/ns."""
-        return float(self.reach[0] + self.typical_field * self.reach[1:].sum())
+        """Their mean over time."""
+        return float(self.frequencies @ np.diff(self.timeline.edges) / self.timeline.duration)
 
 
 def _half_width(operator: sparse.csr_array) -> float:
@@ -129,8 +131,10 @@ def _taken_apart(function: Callable[[float], Any], model: Model, protocol: Proto
     if low == high:
         return Expansion((_checked(function(float(low)), model),))
     basis: list[sparse.csr_array] = []
-    for s in np.linspace(low, high, PROBES):
+    largest = 0.0
+    for s in np.union1d(np.linspace(low, high, PROBES), np.clip(model.landmarks, low, high)):
         rest = matrix = _checked(function(float(s)), model)
+        largest = max(largest, _overlap(matrix, matrix))
         for known in basis * 2:  # twice, against rounding
             rest = rest - _overlap(known, rest) * known
         if _overlap(rest, rest) > 1e-16 * _overlap(matrix, matrix):
@@ -142,7 +146,7 @@ def _taken_apart(function: Callable[[float], Any], model: Model, protocol: Proto
         value = function(s)
         flat = value.ravel() if isinstance(value, np.ndarray) else _checked(value, model).toarray().ravel()
         parts = (rows @ flat).real
-        if not parts @ parts >= (1 - 1e-8) * np.vdot(flat, flat).real - 1e-24:
+        if not parts @ parts >= (1 - 1e-8) * np.vdot(flat, flat).real - 1e-24 * largest:
             raise InputError(f"the fluctuators' operator at s = {s:g} is unlike its values nearby; make it smooth")
         return parts
 

@@ -1,1 +1,1 @@
-"""What unravels the stepper's steps into quantum jumps, with feedback or without."""
+"""What unravels an equation into quantum jumps, with feedback or without."""

@@ -4,18 +4,20 @@ A trajectory's state is stored as it would be at the nearest node. A fraction v 
 amplitudes have become exp(v M) psi and the eigenbasis has turned by exp(-v K), with M and K as in frames/link.py.
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from qalab import limits
 from qalab.compiled import kernel
-from qalab.describe.feedback import Feedback
 from qalab.equations.feedback import corrections, isometries
-from qalab.methods.eigenframes import Walk
+from qalab.frames.frame import Frames
 from qalab.methods.jumps.tables import JumpTables
 from qalab.methods.random import uniform
-from qalab.methods.splitting.stepper import Step
+from qalab.methods.setup import Setup
+from qalab.methods.splitting.stepper import Node
 
 
 class Halves(NamedTuple):
@@ -28,7 +30,7 @@ class Halves(NamedTuple):
 
 
 class Loop(NamedTuple):
-    """A Feedback, and what the compiled code needs to apply it along a tables."""
+    """A Feedback, and what the compiled code needs to apply it along a run."""
 
     delay: float
     efficiency: float
@@ -36,18 +38,19 @@ class Loop(NamedTuple):
     flush: bool
     in_eigenbasis: bool
     kraus: np.ndarray  # by (channel, operator, row, column)
-    isometries: np.ndarray  # V of each transition, by (node, target, source, channel)
-    cluster: np.ndarray  # by (node, level)
+    isometries: np.ndarray  # V of each transition, laid out like the tables' jumps
+    row: np.ndarray
+    cluster: np.ndarray
     halves: Halves
 
 
-def close_loop(pilot: Walk, tables: JumpTables, feedback: Feedback) -> Loop:
-    """Prepare feedback along the tables of a walk that kept its moves."""
-    setup, levels = pilot.setup, pilot.frames.levels
-    assert setup.bath is not None
-    moves = pilot.moves if setup.needs_true_time else []
-    limits.require_room("the bases of every step", 200 * len(moves) * levels**2, "raise tol=")
-    kraus = corrections(setup.model, setup.bath, feedback) if feedback.efficiency > 0 else feedback.kraus[None]
+def close_loop(setup: Setup, frames: Frames, nodes: Sequence[Node], tables: JumpTables) -> Loop | None:
+    """Prepare the setup's feedback, if it has one, along the nodes of the tables."""
+    if (feedback := setup.feedback) is None:
+        return None
+    steps = list(pairwise(nodes)) if setup.needs_true_time else []
+    limits.require_room("the bases of every step", 200 * len(steps) * frames.levels**2, "raise tol=")
+    kraus = corrections(setup.model, setup.baths, feedback) if feedback.efficiency > 0 else feedback.kraus[None]
     undo = tables.jumps[:0]
     if feedback.in_eigenbasis:
         undo = np.array([isometries(jumps, cluster) for jumps, cluster in zip(tables.jumps, tables.cluster)])
@@ -59,38 +62,38 @@ def close_loop(pilot: Walk, tables: JumpTables, feedback: Feedback) -> Loop:
         feedback.in_eigenbasis,
         np.array(kraus, complex, order="C"),
         undo,
+        tables.row,
         tables.cluster,
-        _halves(pilot, tables, moves),
+        _halves(frames, tables, steps),
     )
 
 
-def _halves(pilot: Walk, tables: JumpTables, moves: list[Step]) -> Halves:
-    count, levels = 2 * len(moves), pilot.frames.levels
-    if not count:
+def _halves(frames: Frames, tables: JumpTables, steps: list[tuple[Node, Node]]) -> Halves:
+    if not (count := 2 * len(steps)):
         return Halves(np.empty(0), np.empty(0), np.empty((0, 3, 0, 0), complex), np.empty((0, 3, 0)))
-    into, vectors, turn, mean, change = map(np.concatenate, zip(*(_across(pilot, move, levels) for move in moves)))
+    into, vectors, turn, mean, change = map(np.concatenate, zip(*(_across(frames, *step) for step in steps)))
     phases, modes = np.linalg.eigh(mean + 1j * turn)
     angles, axes = np.linalg.eigh(1j * turn)
     drift = np.einsum("hab,hab->hb", modes.conj(), change @ modes).real
     node, durations = (np.arange(count) + 1) // 2, np.repeat(np.diff(tables.time), 2)
-    bases = [_adjoint(modes) @ into @ tables.turns[node], _adjoint(axes) @ modes, vectors @ axes]
+    bases = [_adjoint(modes) @ into @ tables.turns[tables.row[node]], _adjoint(axes) @ modes, vectors @ axes]
     pace = 1 / np.where(durations > 0, durations, np.inf)
     return Halves(tables.time[node], pace, np.stack(bases, axis=1), np.stack([phases, drift, angles], axis=1))
 
 
-def _across(pilot: Walk, move: Step, levels: int) -> tuple[np.ndarray, ...]:
+def _across(frames: Frames, start: Node, end: Node) -> tuple[np.ndarray, ...]:
     """For both halves of a step: the map into its link's levels, their vectors, K, h E and h dE."""
-    ends = move.start, move.end
+    ends, duration, levels = (start, end), end.point.time - start.point.time, frames.levels
     facing, (turn, mean, change) = np.array([np.eye(levels)] * 2), np.zeros((3, levels, levels))
-    if move.duration > 0:
-        link = pilot.frames.link(move.start.frame, move.end.frame)
+    if duration > 0:
+        link = frames.link(start.frame, end.frame)
         facing, turn = link.bases, link.turn[0]
         mean, change = np.diag(link.energy[1]), np.diag(link.energy[2] - link.energy[0])
-        if move.start.lamb_shift is not None:
-            first, last = _adjoint(facing) @ np.array([end.lamb_shift for end in ends]) @ facing
+        if start.lamb_shift is not None:
+            first, last = _adjoint(facing) @ np.array([node.lamb_shift for node in ends]) @ facing
             mean, change = mean + (first + last) / 2, change + last - first
-    vectors = np.array([pilot.frames.space.lift(end.frame.kept) for end in ends]) @ facing
-    return _adjoint(facing), vectors, *(np.array([x, x]) for x in (turn, move.duration * mean, move.duration * change))
+    vectors = np.array([frames.space.lift(node.frame.kept) for node in ends]) @ facing
+    return _adjoint(facing), vectors, *(np.array([x, x]) for x in (turn, duration * mean, duration * change))
 
 
 def _adjoint(matrices: np.ndarray) -> np.ndarray:
@@ -108,13 +111,13 @@ def correct(
         _to_model(halves, half, time, True, psi, result)
         if loop.in_eigenbasis:
             _from_model(halves, detection["half"], detection["time"], False, psi, result)
-    node, channel = (detection["half"] + 1) // 2, detection["channel"]
+    row, channel = loop.row[(detection["half"] + 1) // 2], detection["channel"]
     kraus, left = loop.kraus[min(channel, len(loop.kraus) - 1)], uniform(random)
-    cluster = loop.cluster[node]
+    cluster = loop.cluster[row]
     lower, upper = members(cluster, detection["source"]), members(cluster, detection["target"])
     for m in range(len(kraus)):
         if loop.in_eigenbasis:
-            _on_transition(kraus[m], m == 0, loop.isometries[node], lower, upper, channel, psi, spare[1], spare[2])
+            _on_transition(kraus[m], m == 0, loop.isometries[row], lower, upper, channel, psi, spare[1], spare[2])
         else:
             _multiply(kraus[m], psi, spare[1])
         weight = 0.0

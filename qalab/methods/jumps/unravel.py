@@ -1,4 +1,4 @@
-"""Quantum jumps along a tables: the compiled loop of `trajectories`.
+"""Quantum jumps, for a batch of pure states side by side.
 
 Around each node the jump operators are constant, so waiting times are exact. The chance of no jump,
 sum_b |psi_b|^2 exp(-decay_b t), is a mixture of exponentials: drawing b and then its own wait samples it.
@@ -11,7 +11,7 @@ import numpy as np
 from qalab.compiled import kernel
 from qalab.methods.jumps.feedback_loop import Loop, correct, members
 from qalab.methods.jumps.tables import JumpTables
-from qalab.methods.random import pick, stream, uniform, waiting_time
+from qalab.methods.random import pick, uniform, waiting_time
 
 EVENT = np.dtype(
     [
@@ -22,91 +22,95 @@ EVENT = np.dtype(
         *((name, np.int16) for name in ("trajectory", "source", "target", "channel")),
     ]
 )
+NONE, NO_SLOTS = np.empty((0, 0, 0), complex), np.empty(0, np.int64)
 
 
 class Workspace(NamedTuple):
     """The working arrays of a batch."""
 
-    clock: np.ndarray  # by trajectory
+    streams: np.ndarray  # by trajectory
+    clock: np.ndarray
     waiting: np.ndarray  # the rows in the log of each trajectory's oldest and newest unanswered detection, or -1
     logged: np.ndarray  # how many rows of the log are in use
     weights: np.ndarray  # scratch, by (2, level)
     chances: np.ndarray  # by target and channel
     spare: np.ndarray  # by (3, level)
+    stop: np.ndarray
+
+
+class Jumping:
+    """One batch on its way. Half-steps 2k - 1 and 2k lie before and after node k."""
+
+    def __init__(
+        self, tables: JumpTables, loop: Loop | None, streams: np.ndarray, keep_jumps: bool, stop: np.ndarray
+    ) -> None:
+        count, (_, levels, _, channels) = len(streams), tables.jumps.shape
+        scratch = np.empty((2, levels)), np.empty(levels * channels), np.empty((3, levels), complex)
+        self.work = Workspace(streams, np.zeros(count), np.full((count, 2), -1), np.zeros(1, np.int64), *scratch, stop)
+        self.tables, self.loop, self.keep_jumps, self.log = tables, loop, keep_jumps, np.empty(64 * count, EVENT)
+
+    def through(
+        self,
+        states: np.ndarray,
+        low: int,
+        high: int,
+        unitary: np.ndarray = NONE,
+        slots: np.ndarray = NO_SLOTS,
+        kept: np.ndarray = NONE,
+    ) -> np.ndarray:
+        """The states after the half-steps from `low` to before `high`, and each step's transposed `unitary`.
+
+        The states at node k also go to kept[slots[k]], unless that slot is negative.
+        """
+        states, self.log = _unravel(
+            self.tables, self.loop, low, high, states, self.work, self.log, self.keep_jumps, unitary, slots, kept
+        )
+        return states
+
+    def events(self, first: int) -> dict[str, np.ndarray]:
+        """The columns of the jumps and of the detections, by trajectory, whose numbers start at `first`."""
+        log = self.log[: self.work.logged[0]]
+        log, columns = log.take(log["trajectory"].argsort(kind="stable")), ["time", "source", "target", "channel"]
+        found = {}
+        for event in ["jump"] + ["detection"] * (self.loop is not None):
+            found[f"{event}_trajectory"] = first + log["trajectory"].astype(np.int64)
+            found |= {f"{event}_{name}": log[name].copy() for name in columns}
+            log, columns = log.compress(log["half"] >= 0), [*columns, "feedback_time"]
+        return found
 
 
 @kernel()
-def unravel(
+def _unravel(
     tables: JumpTables,
     loop: Loop | None,
-    seed: int,
-    first: int,
-    count: int,
-    paths: int,
+    low: int,
+    high: int,
+    states: np.ndarray,
+    work: Workspace,
+    log: np.ndarray,
     keep_jumps: bool,
-    stop: np.ndarray,
-) -> tuple:
-    """Run a batch of trajectories side by side, so that each unitary step is one matrix product.
-
-    Returns the final states and their successes; the sums of the populations and of their squares, by (2, record,
-    level); the populations of the first `paths`; the expectations by (record, trajectory); and the log.
-    """
-    nodes, levels = tables.decay.shape
-    streams, states = np.empty((count, 4), np.uint64), np.empty((count, levels), np.complex128)
-    for i in range(count):
-        for j, word in enumerate(stream(seed, first + i)):
-            streams[i, j] = word
-        for a, amplitude in enumerate(tables.start_states[pick(streams[i], tables.start_weights)]):
-            states[i, a] = amplitude
-    sums, kept = np.zeros((2, len(tables.readout), levels)), np.zeros((paths, len(tables.readout), levels))
-    expectations = np.zeros((len(tables.readout), count, tables.observables.shape[1]))
-    work, log = _desk(count, levels, tables.jumps.shape[3], 0.0), np.empty(64 * count, EVENT)
-    for half in range(-1, 2 * nodes - 2):
-        node, arriving = (half + 1) // 2, half % 2 == 1
-        if half >= 0:
-            end = tables.time[node] if arriving else (tables.time[node] + tables.time[node + 1]) / 2
-            begin = work.clock[0]
-            if arriving:
-                states = states @ tables.unitary[node - 1]
-            while not _advance(tables, loop, half, begin, end, states, streams, work, log, keep_jumps, stop):
-                log = _doubled(log)
-        if loop is not None and loop.flush and half == 2 * nodes - 3:
-            for i in range(count):
-                while work.waiting[i, 0] >= 0 and not stop[0]:
-                    _answer(loop, half, tables.time[node], states[i], streams[i], work.waiting[i], log, work.spare)
-        record = tables.record[node]
-        if arriving and record >= 0:
-            amplitudes = states @ tables.readout[record]
-            for i in range(count):
-                for a in range(levels):
-                    population = _squared(amplitudes[i, a])
-                    sums[0, record, a] += population
-                    sums[1, record, a] += population**2
-                    if i < paths:
-                        kept[i, record, a] = population
-            for k in range(tables.observables.shape[1]):
-                for i, mean in enumerate(_means(states, tables.observables[record, k])):
-                    expectations[record, i, k] = mean
-        if stop[0]:
+    unitary: np.ndarray,
+    slots: np.ndarray,
+    kept: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    for half in range(low, high):
+        node, arriving, begin = (half + 1) // 2, half % 2 == 1, work.clock[0]
+        end = tables.time[node] if arriving else (tables.time[node] + tables.time[node + 1]) / 2
+        if arriving and node > 0 and len(unitary):
+            states = states @ unitary[node - 1]
+        while not _advance(tables, loop, half, begin, end, states, work, log, keep_jumps):
+            log = _doubled(log)
+        if loop is not None and loop.flush and half == 2 * len(tables.time) - 3:
+            for i in range(len(states)):
+                while work.waiting[i, 0] >= 0 and not work.stop[0]:
+                    _answer(loop, half, end, states[i], work.streams[i], work.waiting[i], log, work.spare)
+        if arriving and len(slots) and slots[node] >= 0:
+            for i in range(len(states)):
+                for a in range(states.shape[1]):
+                    kept[slots[node], i, a] = states[i, a]
+        if work.stop[0]:
             break
-    return states, _means(states, tables.success), sums, kept, expectations, log[: work.logged[0]]
-
-
-@kernel()
-def drift_and_jump(tables: JumpTables, time: float, states: np.ndarray, streams: np.ndarray, stop: np.ndarray) -> None:
-    """Evolve for `time` ns under the first node's jump operators, and keep no record."""
-    work = _desk(len(states), states.shape[1], tables.jumps.shape[3], 0.0)
-    _advance(tables, None, 0, 0.0, time, states, streams, work, np.empty(1, EVENT), False, stop)
-
-
-@kernel()
-def _desk(count: int, levels: int, channels: int, time: float) -> Workspace:
-    clock, waiting, logged = np.empty(count), np.empty((count, 2), np.int64), np.empty(1, np.int64)
-    logged[0] = 0
-    for i in range(count):
-        clock[i], waiting[i, 0] = time, -1
-    scratch = np.empty((2, levels)), np.empty(levels * channels), np.empty((3, levels), np.complex128)
-    return Workspace(clock, waiting, logged, *scratch)
+    return states, log
 
 
 @kernel()
@@ -125,16 +129,14 @@ def _advance(
     begin: float,
     end: float,
     states: np.ndarray,
-    streams: np.ndarray,
     work: Workspace,
     log: np.ndarray,
     keep_jumps: bool,
-    stop: np.ndarray,
 ) -> bool:
     """Drift, jump and correct through a half-step. False means that the log is full: call again with a longer one."""
-    node = (half + 1) // 2
-    decay, jumps, cluster, rank = tables.decay[node], tables.jumps[node], tables.cluster[node], tables.rank[node]
-    pairs, span, levels, channels = tables.pairs[node], tables.span[node], states.shape[1], jumps.shape[2]
+    own, streams, stop = tables.row[(half + 1) // 2], work.streams, work.stop
+    decay, jumps, cluster, rank = tables.decay[own], tables.jumps[own], tables.cluster[own], tables.rank[own]
+    pairs, span, levels, channels = tables.pairs[own], tables.span[own], states.shape[1], jumps.shape[2]
     weights, undisturbed, spare = work.weights[0], work.weights[1], work.spare[0]
     for b in range(levels):
         undisturbed[b] = np.exp(-0.5 * (end - begin) * decay[b])
@@ -172,9 +174,7 @@ def _advance(
                     spare[a], psi[a] = psi[a], 0
                 for pair in range(span[target, source, 0], span[target, source, 1]):
                     a, b = pairs[pair, 0], pairs[pair, 1]
-                    if (
-                        not seen or cluster[b] == cluster[source]
-                    ):  # the detector tells transitions of one frequency apart
+                    if not seen or cluster[b] == cluster[source]:  # a detector tells equal frequencies apart
                         psi[a] += jumps[a, b, channel] * spare[b]
                 if keep_jumps or seen:
                     row, event = work.logged[0], log[work.logged[0]]
@@ -239,13 +239,3 @@ def _normalise(psi: np.ndarray) -> None:
     for b in range(len(psi)):
         # Amplitudes that have died away would turn denormal, and slow every product down.
         psi[b] = psi[b] * scale if _squared(psi[b]) > 1e-60 * total else 0
-
-
-@kernel()
-def _means(states: np.ndarray, transposed: np.ndarray) -> np.ndarray:
-    """<psi|O|psi> for each row."""
-    images, means = states @ transposed, np.zeros(len(states))
-    for i in range(len(states)):
-        for a in range(states.shape[1]):
-            means[i] += (states[i, a].conjugate() * images[i, a]).real
-    return means

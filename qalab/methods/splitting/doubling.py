@@ -3,7 +3,7 @@
 import numpy as np
 
 from qalab.compiled import kernel
-from qalab.equations.secular import Dissipator
+from qalab.equations.equation import Dissipator
 from qalab.frames.algebra import conjugate, distance
 from qalab.methods.splitting.relax import relax
 

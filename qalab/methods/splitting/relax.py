@@ -3,7 +3,7 @@
 import numpy as np
 
 from qalab.compiled import kernel
-from qalab.equations.secular import Dissipator
+from qalab.equations.equation import Dissipator, entry
 from qalab.frames.algebra import exponential, norm
 
 NEGLIGIBLE = 1e-13  # a block of rho this small is dropped
@@ -29,7 +29,7 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
             continue
         if count == 1 and group != zero:
             a, c = members[0, 0], members[0, 1]
-            values[0] *= np.exp(time * _entry(jumps, loss, a, c, a, c))
+            values[0] *= np.exp(time * entry(jumps, loss, a, c, a, c))
         else:
             _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values[:count], time)
         for i in range(count):
@@ -38,15 +38,6 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
             if group != zero:
                 result[c, a] = values[i].conjugate()
     return result
-
-
-@kernel(forceinline=True)
-def _entry(jumps: np.ndarray, loss: np.ndarray, a: int, c: int, b: int, d: int) -> complex:
-    """How fast rho[b, d] feeds rho[a, c]."""
-    total = -0.5 * (loss[a, b] * (c == d) + loss[d, c] * (a == b))
-    for k in range(jumps.shape[2]):
-        total += jumps[a, b, k] * jumps[c, d, k].conjugate()
-    return total
 
 
 @kernel(fastmath={"contract"}, error_model="numpy")
@@ -58,7 +49,7 @@ def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, value
     if written:
         for i in range(count):
             for j in range(count):
-                generator[i, j] = _entry(jumps, loss, members[i, 0], members[i, 1], members[j, 0], members[j, 1])
+                generator[i, j] = entry(jumps, loss, members[i, 0], members[i, 1], members[j, 0], members[j, 1])
         speed = norm(generator, 0.0)
     pieces = int(speed * time / 4) + 1
     if written and 150 * (pieces - 1) > count * (10 + np.log2(pieces)):  # stiff: squaring is cheaper than stepping

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qalab.describe.protocol import Gate
-from qalab.equations.secular import Dissipator, Rates
+from qalab.equations.equation import Generator
 from qalab.frames.algebra import conjugate
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.link import Link, propagator, skipped_crossings
+from qalab.methods.setup import Setup
 from qalab.methods.splitting.doubling import split_twice, turn_twice
 from qalab.methods.splitting.relax import relax
 from qalab.methods.timeline import Point
@@ -29,8 +30,12 @@ class Node(NamedTuple):
 
     point: Point
     frame: Frame
-    dissipator: Dissipator | None
-    lamb_shift: np.ndarray | None
+    generator: Generator | None
+
+    @property
+    def lamb_shift(self) -> np.ndarray | None:
+        """Its secular part, if there is one."""
+        return None if self.generator is None else self.generator.shift
 
 
 class Step(NamedTuple):
@@ -50,25 +55,27 @@ class Step(NamedTuple):
 class Stepper:
     """Carries a density matrix between the kept levels of successive frames."""
 
-    def __init__(self, frames: Frames, rates: Rates | None, tol: float) -> None:
-        self.frames, self.rates, self.tol = frames, rates, tol
+    def __init__(self, setup: Setup, frames: Frames) -> None:
+        self.frames, self.equation, self.couplings, self.tol = (
+            frames,
+            setup.equation,
+            setup.couplings(frames),
+            setup.tol,
+        )
         self.taken = 0  # errors of phase add up, so a run of many steps must take better ones
         self.unresolved = 0.0  # the error of the steps that could not be halved again
 
     def node(self, point: Point) -> Node:
         """The frame and the bath's action at an instant."""
-        frame = self.frames.at((point.s, point.gain))
-        if self.rates is None:
-            return Node(point, frame, None, None)
-        shift = self.rates.lamb_shift(frame) if self.rates.bath.lamb_shift else None
-        return Node(point, frame, self.rates.dissipator(frame), shift)
+        frame = self.frames.at(point.place)
+        return Node(point, frame, self.equation.at(self.couplings, frame, point.time) if self.couplings else None)
 
-    def move(self, start: Node, end: Node) -> Step:
-        """The step between two nodes."""
+    def step(self, start: Node, end: Node, shifts: Any = None) -> Step:
+        """The step between two nodes, with their own Lamb shifts unless others are given."""
         frames, duration = self.frames, end.point.time - start.point.time
         link = frames.link(start.frame, end.frame)
         if start.lamb_shift is not None:
-            shifts = np.array([start.lamb_shift, end.lamb_shift], complex)
+            shifts = np.array(shifts or [start.lamb_shift, end.lamb_shift], complex)
             return Step(start, end, propagator(link, duration, frames.bounds, shifts), link)
         key = (frames.key, start.frame.place, end.frame.place, duration)
         unitary = frames.memo.get(key, lambda: propagator(link, duration, frames.bounds, NO_SHIFTS))
@@ -83,24 +90,24 @@ class Stepper:
         left, _, right = np.linalg.svd(overlap)
         return Step(start, end, (left @ right).astype(complex), None), np.eye(len(left)) - overlap.conj().T @ overlap
 
-    def apply(self, move: Step, rho: np.ndarray) -> np.ndarray:
+    def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
         """The state after one step."""
-        half = move.duration / 2
-        turned = conjugate(move.unitary, self._relax(move.start, rho, half), self.frames.bounds)
-        return self._relax(move.end, turned, half)
+        half = step.duration / 2
+        turned = conjugate(step.unitary, self._relax(step.start, rho, half), self.frames.bounds)
+        return self._relax(step.end, turned, half)
 
     def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
         """Yield each step across a piece, and the state after it. One of them ends halfway.
 
         `watched` says that the state will be recorded, so that errors which the bath soon forgets count too.
         """
-        if start.point[1:] != end[1:]:
-            yield from self._refine(self.move(start, self.node(end)), rho, watched, 0)
+        if start.point.place != end.place:
+            yield from self._refine(self.step(start, self.node(end)), rho, watched, 0)
             return
         for point in (start.point.halfway(end), end):  # in a pause U and D commute, and any step is exact
-            move = self.move(start, start._replace(point=point))
-            start, rho = move.end, self.apply(move, rho)
-            yield move, rho
+            step = self.step(start, start._replace(point=point))
+            start, rho = step.end, self.apply(step, rho)
+            yield step, rho
 
     def _refine(self, whole: Step, rho: np.ndarray, watched: bool, depth: int) -> Iterator[tuple[Step, np.ndarray]]:
         middle = self.node(whole.start.point.halfway(whole.end.point))
@@ -108,8 +115,8 @@ class Stepper:
         halfway, final, error = self._attempt(whole, first, second, rho, watched)
         if error > self.tol and depth < DEEPEST:
             for half, seen in ((first, watched and depth == 0), (second, watched)):
-                for move, rho in self._refine(half, rho, seen, depth + 1):  # noqa: B020
-                    yield move, rho
+                for step, rho in self._refine(half, rho, seen, depth + 1):  # noqa: B020
+                    yield step, rho
             return
         if not error <= self.tol:
             self.unresolved += error
@@ -120,12 +127,12 @@ class Stepper:
     def _halves(self, start: Node, middle: Node, end: Node) -> tuple[Step, Step]:
         """Both halves of a step. Their Lamb shift halfway is the one that makes two trapezoids Simpson's rule."""
         if middle.lamb_shift is None:
-            return self.move(start, middle), self.move(middle, end)
+            return self.step(start, middle), self.step(middle, end)
         arriving, leaving = (self.frames.link(a.frame, b.frame).bases for a, b in ((start, middle), (middle, end)))
         forward, back = arriving[1] @ arriving[0].conj().T, leaving[0] @ leaving[1].conj().T
         ends = forward @ start.lamb_shift @ forward.conj().T + back @ end.lamb_shift @ back.conj().T
-        tuned = middle._replace(lamb_shift=middle.lamb_shift * (4 / 3) - ends / 6)
-        return self.move(start, tuned)._replace(end=middle), self.move(tuned, end)._replace(start=middle)
+        tuned = middle.lamb_shift * (4 / 3) - ends / 6
+        return self.step(start, middle, [start.lamb_shift, tuned]), self.step(middle, end, [tuned, end.lamb_shift])
 
     def _attempt(
         self, whole: Step, first: Step, second: Step, rho: np.ndarray, watched: bool
@@ -136,19 +143,19 @@ class Stepper:
         turned, twice, error = turn_twice(whole.unitary, *unitaries, relaxed, bounds)
         # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
         error = max(2, self.taken / 50) * error + 10 * (self._skipped(first, rho) + self._skipped(second, turned))
-        if self.rates is None or error > 4 * self.tol:
+        if not self.couplings or error > 4 * self.tol:
             return turned, twice, error
-        baths: Any = whole.start.dissipator, first.end.dissipator, whole.end.dissipator
+        baths: Any = tuple(node.generator.secular for node in (whole.start, first.end, whole.end) if node.generator)
         halfway, final, of_splitting = split_twice(baths, *unitaries, rho, twice, duration, bounds, watched)
         return halfway, final, error + of_splitting
 
-    def _skipped(self, move: Step, rho: np.ndarray) -> float:
-        assert move.link is not None
-        if not move.link.crosses:
+    def _skipped(self, step: Step, rho: np.ndarray) -> float:
+        assert step.link is not None
+        if not step.link.crosses:
             return 0.0
-        dissipator = move.start.dissipator
-        diagonals = NO_CHANNELS if dissipator is None else dissipator.jumps.diagonal().T.copy()
-        return skipped_crossings(move.link, move.duration, rho, diagonals)
+        generator = step.start.generator
+        diagonals = NO_CHANNELS if generator is None else generator.secular.jumps.diagonal().T.copy()
+        return skipped_crossings(step.link, step.duration, rho, diagonals)
 
     def _relax(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
-        return rho if node.dissipator is None else relax(node.dissipator, rho, time)
+        return rho if node.generator is None else relax(node.generator.secular, rho, time)

@@ -11,7 +11,6 @@ import xarray as xr
 
 from qalab import checks
 from qalab.errors import InputError
-from qalab.results.run import Run
 from qalab.results.saving.atomic import replacing
 from qalab.results.saving.encoding import decode, encode
 
@@ -20,16 +19,16 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PARTS = "real_imag"  # netCDF has no complex numbers that every reader knows
 
 
-def save(run: Run, path: str | os.PathLike[str]) -> None:
+def write_run(data: xr.Dataset, inputs: Any, path: str | os.PathLike[str]) -> None:
     """Write a run, whole or not at all."""
     target = Path(os.path.realpath(_path(path)))
     if not target.parent.is_dir() or (target.exists() and not target.is_file()):
         raise checks.refusal("path", "a file in a folder that exists", str(path))
     arrays: list[np.ndarray] = []
-    header = {"inputs": encode(run.inputs, arrays), "attrs": encode(run.data.attrs, arrays)}
+    header = {"inputs": encode(inputs, arrays), "attrs": encode(data.attrs, arrays)}
     extras = {f"array_{k}": ([f"array_{k}_{axis}" for axis in range(a.ndim)], a) for k, a in enumerate(arrays)}
     extras["json"] = (["json_byte"], np.frombuffer(json.dumps(header, allow_nan=False).encode(), np.uint8))
-    data = run.data.copy()
+    data = data.copy()
     data.attrs = {name: value for name, value in data.attrs.items() if type(value) in (str, int, float)}
     data.attrs |= {"format": FORMAT, "format_version": FORMAT_VERSION, "qalab_version": version("qalab")}
     try:
@@ -40,12 +39,8 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path} could not be written: {error.strerror or error}") from error
 
 
-def load(path: str | os.PathLike[str]) -> Run:
-    """The run that `run.save(path)` wrote, with its inputs. Loading runs no code from the file.
-
-    A Python function of your own is not in the file: in its place stands its name and a table of its values,
-    which refuses to guess between them.
-    """
+def read_run(path: str | os.PathLike[str]) -> tuple[xr.Dataset, Any]:
+    """The data and inputs that `write_run` wrote."""
     source = _path(path)
     try:
         with source.open("rb") as file:
@@ -68,7 +63,7 @@ def load(path: str | os.PathLike[str]) -> Run:
     except Exception as error:  # HDF5 reports damage in many ways
         raise InputError(f"{path} is cut short or damaged; copy it again or repeat the run ({error})") from error
     try:
-        return Run(data, decode(header["inputs"], arrays))
+        return data, decode(header["inputs"], arrays)
     except (ValueError, TypeError, LookupError, AttributeError) as error:
         raise InputError(f"the inputs in {path} cannot be rebuilt, though xarray opens its results: {error}") from error
 

@@ -1,0 +1,131 @@
+"""A bath's coupling operators between the levels of each frame."""
+
+from collections.abc import Sequence
+from hashlib import sha1
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from qalab import checks
+from qalab.compiled import kernel
+from qalab.describe.bath import Environment
+from qalab.frames.frame import Frame, Frames
+from qalab.models.model import Model
+
+
+class Transitions(NamedTuple):
+    """All that does not depend on the rate function. The transition b -> a has the index (a, b)."""
+
+    elements: np.ndarray  # <a|A_k|b> between kept levels, by (a, b, k)
+    strength: np.ndarray  # sum_k |<a|A_k|b>|^2, guard levels included
+    frequency: np.ndarray  # E_b - E_a, guard levels included
+    pairs: np.ndarray  # every (a, b) of the kept levels, by rising frequency
+    starts: np.ndarray  # where each Bohr frequency begins in `pairs`, and the end
+
+
+def channels(model: Model, bath: Environment) -> tuple[Any, ...]:
+    """The bath's coupling operators, mixed so that their noises are uncorrelated."""
+    if not isinstance(bath.coupling, str):
+        if len(model.sectors) > 1:
+            raise checks.refusal("coupling", '"independent" or "collective" unless symmetric=False', bath.coupling)
+        operators = tuple(checks.operator("coupling", each, model.dimension) for each in bath.coupling)
+    else:
+        operators = model.memo.keep(bath.coupling, lambda: model.couplings(bath.coupling))
+    if bath.correlation is None:
+        return operators
+    if len(model.sectors) > 1 and isinstance(bath.coupling, str):
+        raise checks.refusal("correlation", "None for a model in symmetry blocks", bath.correlation.tolist())
+    if len(bath.correlation) != len(operators):
+        expected = f"{len(operators)} by {len(operators)}, a row for each coupling operator"
+        raise checks.refusal("correlation", expected, bath.correlation.shape)
+    weights, modes = np.linalg.eigh(bath.correlation)
+    mixtures = np.sqrt(np.maximum(weights, 0))[:, None] * modes.conj().T
+    return tuple(sum(c * operator for c, operator in zip(row, operators)) for row in mixtures)
+
+
+class Coupling:
+    """One bath, and its operators A_k in any of the frames."""
+
+    def __init__(self, frames: Frames, bath: Environment, operators: Sequence[Any]) -> None:
+        self.frames, self.bath = frames, bath
+        self.named = named = isinstance(bath.coupling, str) and bath.correlation is None
+        self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
+        space = frames.space
+        self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
+        if frames.truncated:
+            squares = (operator.conj().T @ operator for operator in operators)
+            self._fixed_square = frames.memo.get(
+                (space.key, self.key[1], "square"), lambda: space.project(sum(squares))
+            )
+
+    def transitions(self, frame: Frame) -> Transitions:
+        """The coupling operators between the frame's levels, grouped by Bohr frequency."""
+        return self.frames.memo.get((self.key, frame.place), lambda: self._transitions(frame))
+
+    def past_guards(self, frame: Frame) -> np.ndarray:
+        """Each kept level's rate to all the levels past the guards, were they as low as the highest guard."""
+        found, kept = self.transitions(frame), self.frames.levels
+        missing = self.frames.memo.get(
+            (self.key, frame.place, "missing"),
+            lambda: self.square(frame).diagonal().real - found.strength[:, :kept].sum(axis=0),
+        )
+        return np.maximum(missing, 0) * self.bath.rate(found.frequency[kept:, :kept].min(axis=0))
+
+    def square(self, frame: Frame) -> np.ndarray:
+        """sum_k A_k^+ A_k between the kept levels."""
+        moved = self._moved(frame)
+        square = self.frames.space.project(sum(each @ each for each in moved)) if moved else self._fixed_square
+        return frame.kept.conj().T @ (square @ frame.kept)
+
+    def _moved(self, frame: Frame) -> tuple[Any, ...]:
+        return self.frames.model.couplings_at(frame.place[0]) if self.named else ()
+
+    def _transitions(self, frame: Frame) -> Transitions:
+        kept = self.frames.levels
+        space, moved = self.frames.space, self._moved(frame)
+        stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
+        elements = self.frames.between(stacked, frame.vectors)
+        frequency = _frequencies(frame.energies, frame.cluster)
+        order = frequency[:kept, :kept].argsort(None)
+        return Transitions(*_sorted(elements, frequency, order, kept, self.frames.resolution))
+
+
+def _fingerprint(operators: Sequence[Any]) -> bytes:
+    stacked = sparse.vstack(operators, "csr")
+    return sha1(b"".join(part.tobytes() for part in (stacked.data, stacked.indices, stacked.indptr))).digest()
+
+
+@kernel()
+def _frequencies(energies: np.ndarray, cluster: np.ndarray) -> np.ndarray:
+    """E_b - E_a, with degenerate levels at one energy."""
+    energies, frequency = energies.copy(), np.empty((len(energies), len(energies)))
+    for a in range(len(cluster)):
+        energies[a] = energies[cluster[a]]
+    for a in range(len(energies)):
+        for b in range(len(energies)):
+            frequency[a, b] = energies[b] - energies[a]
+    return frequency
+
+
+@kernel()
+def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple:
+    """The fields of `Transitions`, from the elements by (k, a, b) and the kept levels' order of frequency."""
+    by_channel, strength = np.empty((kept, kept, len(elements)), elements.dtype), np.zeros(frequency.shape)
+    for k in range(len(elements)):
+        for a in range(len(frequency)):
+            for b in range(len(frequency)):
+                strength[a, b] += elements[k, a, b].real ** 2 + elements[k, a, b].imag ** 2
+        for a in range(kept):
+            for b in range(kept):
+                by_channel[a, b, k] = elements[k, a, b]
+    pairs, starts = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32)
+    count, last = 0, -np.inf
+    for i in range(len(order)):
+        pairs[i, 0], pairs[i, 1] = pair = divmod(np.uint32(order[i]), np.uint32(kept))
+        if frequency[pair] - last > resolution:
+            starts[count] = i
+            count += 1
+        last = frequency[pair]
+    starts[count] = len(order)
+    return by_channel, strength, frequency, pairs, starts[: count + 1]

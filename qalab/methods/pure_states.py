@@ -1,0 +1,86 @@
+"""Starts and reads batches of pure states, for the methods that sample them."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from qalab import limits
+from qalab.compiled import kernel
+from qalab.frames.frame import Frame
+from qalab.methods.ensemble import Ensemble
+from qalab.methods.random import picks
+from qalab.methods.readout import Readout
+from qalab.results.tally import Tally
+
+KEPT = 2**11  # amplitudes that a sample records before they are averaged
+
+
+class PureStates:
+    """The recorder of samples. States are rows, and `into[k]` takes them to the levels of the k-th stop's frame."""
+
+    def __init__(
+        self,
+        readout: Readout,
+        start: np.ndarray,
+        frames: Sequence[Frame],
+        into: Sequence[np.ndarray],
+        ensemble: Ensemble,
+    ) -> None:
+        self.ensemble, self.weights, self.starts = ensemble, np.ones(1), start[None].astype(complex)
+        if start.ndim == 2:
+            weights, vectors = np.linalg.eigh(start)
+            self.weights, self.starts = np.where(weights > 1e-12, weights, 0), vectors.T.astype(complex)
+        self.times = len(
+            readout.setup.timeline.times
+        )  # the last stop is the end, which the user may not have asked for
+        self.energies = np.array([frame.energies[frame.order] for frame in frames])[: self.times]
+        limits.require_room(
+            "the paths", 8 * ensemble.paths * math.prod(self.energies.shape), "keep fewer paths= or times="
+        )
+        self.bras = np.array([each[frame.order].T for frame, each in zip(frames, into)], complex, order="C")
+        watched = [readout.observables(frame)[:, frame.order][:, :, frame.order] for frame in frames]
+        self.watched = np.array(watched).transpose(1, 0, 3, 2).copy()
+
+    def begin(self, streams: np.ndarray) -> np.ndarray:
+        """A pure state of the initial mixture for each sample."""
+        return self.starts[picks(streams, self.weights)]
+
+    def tally(
+        self, passing: Iterable[tuple[slice, np.ndarray]], first: int, count: int
+    ) -> tuple[Tally, np.ndarray, np.ndarray]:
+        """Record some stops at a time, by (stop, sample, state). Also gives the final states, and their amplitudes."""
+        (stops, _, levels), paths = self.bras.shape, self.ensemble.paths_in(first, count)
+        populations, expectations = np.zeros((stops, 2, levels)), np.zeros((2, stops, len(self.watched)))
+        kept = np.empty((paths, stops, levels))
+        for reached, states in passing:
+            amplitudes = states @ self.bras[reached]
+            _add_populations(amplitudes, populations[reached])
+            if paths:
+                kept[:, reached] = abs(amplitudes[:, :paths].swapaxes(0, 1)) ** 2
+            for k, observable in enumerate(self.watched):
+                means = mean_of(observable[reached], amplitudes)
+                expectations[:, reached, k] = means.sum(axis=1), (means**2).sum(axis=1)
+        moments = {"populations": populations.swapaxes(0, 1), "expectations": expectations}
+        moments = {name: each[:, : self.times] for name, each in moments.items() if each.size}
+        rows = {"paths": [kept[:, : self.times]]} if paths else {}
+        return (
+            Tally(count, moments, {"density": amplitudes[-1].T @ amplitudes[-1].conj()}, rows),
+            states[-1],
+            amplitudes[-1],
+        )
+
+
+def mean_of(transposed: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """<psi|O|psi> for each row."""
+    return np.einsum("...a,...a->...", states.view(float), (states @ transposed).view(float))
+
+
+@kernel()
+def _add_populations(amplitudes: np.ndarray, moments: np.ndarray) -> None:
+    for stop in range(len(amplitudes)):
+        for sample in range(amplitudes.shape[1]):
+            for a in range(amplitudes.shape[2]):
+                population = amplitudes[stop, sample, a].real ** 2 + amplitudes[stop, sample, a].imag ** 2
+                moments[stop, 0, a] += population
+                moments[stop, 1, a] += population**2
