@@ -154,6 +154,13 @@ def test_one_line_explores_a_model_without_qubits():
     assert explorer.view.readout["Success, open"][0] == pytest.approx(run.success, abs=1e-4)
 
 
+def test_the_usual_explorer_shows_python_that_runs_by_itself():
+    explorer, shown = qw.explore(), {}
+    explorer.set(problem_name="one qubit", duration_us=0.01)
+    exec(explorer.python(), shown)
+    assert shown["view"].readout == explorer.view.readout and len(shown["view"].panels) == len(explorer.view.panels) > 1
+
+
 def test_a_sweep_computes_nothing_and_loads_no_plotting_library():
     program = """
 import sys, qalab_widgets as qw

@@ -15,7 +15,6 @@ import qalab_widgets as qw
 from qalab_widgets.drawing import Figure
 from qalab_widgets.layers import Layout
 from qalab_widgets.live import LivePlot
-from qalab_widgets.page import html
 
 MODEL = qa.ising([-1, 0.95], {(0, 1): -1}, qa.schedules.advantage())
 GRID = xr.DataArray([[1.0, 2], [3, 4], [5, 6]], {"time": [0, 1000, 2000], "level": [0, 1]}, name="populations")
@@ -117,7 +116,7 @@ def test_one_call_plots_each_kind_of_result():
         view = qw.plot(run)
         assert set(titles) <= {panel.title for panel in view.panels}
         assert view.readout == {"Success": (run.success, run.success_error)}
-        assert html(view).count("embed_item") == len(view.panels)
+        assert view.html().count("embed_item") == len(view.panels)
     (panel,) = qw.plot(xr.Dataset({"p": GRID, "p_error": GRID / 10})).panels
     assert panel.series[0].error == pytest.approx([0.1, 0.3, 0.5])
 
@@ -125,7 +124,7 @@ def test_one_call_plots_each_kind_of_result():
 def test_labels_never_become_markup_or_formulas():
     label = "=1</script><img src=x>{0}"
     view = qw.panels({label: label}, qw.lines({label: GRID}, title=label), qw.table({label: [label]}, label))
-    page = html(view)
+    page = view.html()
     assert "<img" not in page and page.count("</script>") == 1
     assert not re.search(r'(^|,)"?=', view.csv(), re.MULTILINE)
 

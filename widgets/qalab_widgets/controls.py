@@ -10,9 +10,8 @@ from IPython.display import HTML, display
 
 from qalab import InputError, checks
 from qalab_widgets.axes import label_of
-from qalab_widgets.page import STYLE
+from qalab_widgets.page import STYLE, skipping
 from qalab_widgets.source import Script
-from qalab_widgets.view import skipping
 
 Settings = Mapping[str, Any]
 

@@ -10,7 +10,7 @@ from bokeh.models import BoxZoomTool, CustomJS, FixedTicker, HoverTool, ResetToo
 from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
 
 from qalab_widgets.layers import Layer, Layout
-from qalab_widgets.view import Plot
+from qalab_widgets.series import PlotData
 
 HEIGHT = 270
 _USUAL_WIDTH, _LEGEND_ROW = 480, 15
@@ -77,7 +77,7 @@ def overlay(layout: Layout) -> Any:
 class Figure:
     """A Bokeh figure that can take the numbers of another plot of its shape, far faster than being drawn anew."""
 
-    def __init__(self, plot: Plot) -> None:
+    def __init__(self, plot: PlotData) -> None:
         layout = Layout.of(plot)
         drawn = hv.renderer("bokeh").get_plot(overlay(layout))
         self.shape, self.bokeh = _shape(layout), drawn.state
@@ -85,7 +85,7 @@ class Figure:
         self._dress(layout)
         self._fill(layout)
 
-    def update(self, plot: Plot) -> bool:
+    def update(self, plot: PlotData) -> bool:
         """Show `plot` if it has this figure's shape, and say whether it has."""
         layout = Layout.of(plot)
         if fits := _shape(layout) == self.shape:

@@ -12,8 +12,9 @@ from IPython.display import display
 from qalab import AccuracyWarning, FileWarning, InputError, checks
 from qalab.progress import Report, reporting
 from qalab_widgets.controls import Group, Settings
+from qalab_widgets.page import in_app, load_bokeh, skipping
 from qalab_widgets.source import Script
-from qalab_widgets.view import View, in_app, panels, skipping
+from qalab_widgets.view import View, panels
 from qalab_widgets.worker import Post, Worker
 
 _SHOWN = (AccuracyWarning, FileWarning)
@@ -99,8 +100,6 @@ class Explorer:
 
     def _ipython_display_(self) -> None:
         if not skipping():
-            from qalab_widgets.page import load_bokeh
-
             load_bokeh()
             display(self.widget)
 

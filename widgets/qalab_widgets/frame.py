@@ -2,16 +2,26 @@
 
 from base64 import b64encode
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import ipywidgets as ipw
 
+from qalab_widgets.controls import Group
 from qalab_widgets.live import LivePlot
 from qalab_widgets.page import PLAIN_TEXT, STYLE
 from qalab_widgets.view import Plot, View, text
 
-if TYPE_CHECKING:
-    from qalab_widgets.explorer import Explorer
+
+class Owner(Protocol):
+    """What a frame asks of its explorer."""
+
+    controls: Group
+
+    @property
+    def parameters(self) -> dict[str, Any]: ...
+    def params_file(self) -> str: ...
+    def python(self) -> str: ...
+    def reset(self) -> None: ...
 
 
 class Frame:
@@ -21,7 +31,7 @@ class Frame:
     (still sharpening), qa-ready, or qa-failed (hidden).
     """
 
-    def __init__(self, explorer: "Explorer") -> None:
+    def __init__(self, explorer: Owner) -> None:
         self.explorer = explorer
         self.drawn: View | None = None
         self.pinned: tuple[View, dict[str, Any]] | None = None

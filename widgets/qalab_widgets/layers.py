@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bokeh.palettes import Viridis256
 
-from qalab_widgets.view import Plot, Series
+from qalab_widgets.series import PlotData, Series
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with a darker yellow for thin lines.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#999933")
@@ -32,14 +32,14 @@ class Layer:
 class Layout:
     """A plot in the units that its axes show. `labels` and `limits` are by axis; `names` label x = 0, 1, ..."""
 
-    plot: Plot
+    plot: PlotData
     layers: list[Layer]
     labels: dict[str, str]
     limits: dict[str, tuple[float, float]]
     names: list[str]
 
     @classmethod
-    def of(cls, plot: Plot) -> "Layout":
+    def of(cls, plot: PlotData) -> "Layout":
         scales = {axis: plot.scale(axis) for axis in "xyz"}
         size = {axis: scale[1] for axis, scale in scales.items()}
         names = list(dict.fromkeys(name for each in plot.series if not each.pinned for name in each.names))
@@ -84,7 +84,7 @@ def _colors(series: tuple[Series, ...]) -> list[str]:
     return [COLORS[color % len(COLORS)] if isinstance(color, int) else color for color in chosen]
 
 
-def _layers(plot: Plot, series: Series, color: str) -> list[Layer]:
+def _layers(plot: PlotData, series: Series, color: str) -> list[Layer]:
     x, y, label = series.x, series.y, f"pinned {series.label}".strip() if series.pinned else series.label
     alpha, spread = 0.3 if series.pinned else 1.0, None if series.error is None else series.sigmas * series.error
     if series.z is not None:
@@ -118,7 +118,7 @@ def _layers(plot: Plot, series: Series, color: str) -> list[Layer]:
     return [mark, Layer("whiskers", label, whiskers, "#333333" if series.kind == "bars" else color)]
 
 
-def _keys(plot: Plot) -> list[Layer]:
+def _keys(plot: PlotData) -> list[Layer]:
     """Lines without points, through which the legend explains the dashes."""
     dashes = {each.family: each.dash for each in plot.series if each.family and not each.pinned}
     nowhere = {"x": np.full(2, np.nan), "y": np.full(2, np.nan)}
@@ -132,7 +132,7 @@ def _edges(centres: np.ndarray, log: bool) -> np.ndarray:
     return np.exp(edges) if log else edges
 
 
-def _limits(plot: Plot, layers: list[Layer], axis: str) -> tuple[float, float]:
+def _limits(plot: PlotData, layers: list[Layer], axis: str) -> tuple[float, float]:
     marks = {"x": plot.vlines, "y": plot.hlines, "z": ()}[axis]
     values = [column for layer in layers for name, column in layer.columns.items() if name[0] == axis]
     kinds = {layer.kind for layer in layers}
@@ -140,7 +140,7 @@ def _limits(plot: Plot, layers: list[Layer], axis: str) -> tuple[float, float]:
     return getattr(plot, axis).span(np.concatenate([[value for _, value in marks], *values]), 0 if tight else 0.04)
 
 
-def _references(plot: Plot, limits: dict[str, tuple[float, float]]) -> list[Layer]:
+def _references(plot: PlotData, limits: dict[str, tuple[float, float]]) -> list[Layer]:
     across = [(label, {"x": np.array(limits["x"]), "y": np.full(2, y)}) for label, y in plot.hlines]
     upright = [(label, {"x": np.full(2, x), "y": np.array(limits["y"])}) for label, x in plot.vlines]
     labels = list(dict.fromkeys(label for label, _ in across + upright))
@@ -150,7 +150,7 @@ def _references(plot: Plot, limits: dict[str, tuple[float, float]]) -> list[Laye
     ]
 
 
-def _shown(plot: Plot, layer: Layer, limits: dict[str, tuple[float, float]], size: dict[str, float]) -> dict:
+def _shown(plot: PlotData, layer: Layer, limits: dict[str, tuple[float, float]], size: dict[str, float]) -> dict:
     columns = {}
     for name, values in layer.columns.items():
         if getattr(plot, name[0]).log:  # a band or bar that reaches zero runs off the foot of a log axis

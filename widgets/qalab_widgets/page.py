@@ -1,13 +1,14 @@
 """Puts plots on a notebook's page, with no request to the network."""
 
 import json
+import os
 from pathlib import Path
 from uuid import uuid4
 
 from IPython import get_ipython
-from IPython.display import HTML, Javascript, display
+from IPython.display import Javascript, display
 
-from qalab_widgets.view import Plot, View, in_app
+from qalab_widgets.series import PlotData
 
 STYLE = f"<style>{Path(__file__).with_name('style.css').read_text('utf-8')}</style>"
 PLAIN_TEXT = "tex2jax_ignore mathjax_ignore"  # keeps MathJax away from a user's labels
@@ -16,6 +17,16 @@ _EMBED = """(function draw(tries) {
   if (window.Bokeh && document.getElementById("%(id)s")) Bokeh.embed.embed_item(%(item)s, "%(id)s");
   else if (tries) setTimeout(draw, 100, tries - 1);
 })(600);"""
+
+
+def skipping() -> bool:
+    """Whether this is a point of a sweep, which nobody looks at."""
+    return os.environ.get("QALAB_SWEEP") == "1"
+
+
+def in_app() -> bool:
+    """Whether `qalab apps` is serving this notebook."""
+    return os.environ.get("QALAB_APP") == "1"
 
 
 def load_bokeh() -> None:
@@ -33,23 +44,9 @@ def load_bokeh() -> None:
         display(Javascript("if (!window.Bokeh) (function () {" + library + "\n}).call(window);"))
 
 
-def html(view: View) -> str:
-    """A view as static HTML, for a page that has BokehJS."""
-    cells = "".join(_embedded(panel) if isinstance(panel, Plot) else panel.html() for panel in view.panels)
-    columns = min(view.columns, max(1, len(view.panels)))
-    grid = f'<div class="qa-grid qa-columns-{columns}">{cells}</div>'
-    return f'{STYLE}<div class="qa-view {PLAIN_TEXT}">{view.readout_html()}{grid}</div>'
-
-
-def show(view: View) -> None:
-    """Display a view in the running cell."""
-    if any(isinstance(panel, Plot) for panel in view.panels):
-        load_bokeh()
-    display(HTML(html(view)))
-
-
-def _embedded(plot: Plot) -> str:
-    from bokeh.embed import json_item
+def embedded(plot: PlotData) -> str:
+    """A place for a plot, and the script that draws it there."""
+    from bokeh.embed import json_item  # the plotting libraries take seconds to load
 
     from qalab_widgets.drawing import Figure
 

@@ -14,7 +14,8 @@ import xarray as xr
 
 from qalab import InputError, checks
 from qalab_widgets.axes import Axis, coordinate_label
-from qalab_widgets.view import Plot, Series
+from qalab_widgets.series import Series
+from qalab_widgets.view import Plot
 
 DASHES = ("solid", "dashed", "dotted", "dashdot")
 

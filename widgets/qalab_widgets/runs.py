@@ -10,9 +10,10 @@ import xarray as xr
 
 from qalab import Run, checks
 from qalab_widgets.plots import bars, lines
-from qalab_widgets.view import Plot, Table, View
+from qalab_widgets.view import Plot, Table, View, as_view
 
 
+@as_view.register(Run)
 def plot(result: Any, **options: Any) -> Any:
     """Any result in one call: a run, {label: run}, a Dataset (a panel for each variable) or a DataArray."""
     if isinstance(result, xr.Dataset):

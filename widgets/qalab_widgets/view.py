@@ -1,28 +1,20 @@
-"""What is shown, as plain data: plots, tables and readouts. Nothing here draws."""
+"""What is shown: plots, tables and readouts, which combine and display themselves."""
 
-import os
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import singledispatch
 from html import escape
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from IPython.display import HTML, display
 
-from qalab import Run, checks
-from qalab_widgets.axes import Axis
-
-
-def skipping() -> bool:
-    """Whether this is a point of a sweep, which nobody looks at."""
-    return os.environ.get("QALAB_SWEEP") == "1"
-
-
-def in_app() -> bool:
-    """Whether `qalab apps` is serving this notebook."""
-    return os.environ.get("QALAB_APP") == "1"
+from qalab import checks
+from qalab_widgets.page import PLAIN_TEXT, STYLE, embedded, load_bokeh, skipping
+from qalab_widgets.series import PlotData
 
 
 class Shown:
@@ -33,47 +25,14 @@ class Shown:
 
     def _ipython_display_(self) -> None:
         if not skipping():
-            from qalab_widgets.page import show  # the plotting libraries take seconds to load
-
-            show(panels(self))
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One "line", or set of "steps", "markers" or "bars", or the "cells" of a heat map, in the engine's units.
-
-    Series with one `hue` share a colour, and those of one `family` a dash. `z` is the value of a cell, and `names`
-    are the categories along x.
-    """
-
-    kind: str
-    label: str
-    x: np.ndarray
-    y: np.ndarray
-    error: np.ndarray | None = None
-    z: np.ndarray | None = None
-    names: tuple[str, ...] = ()
-    hue: str = ""
-    family: str = ""
-    color: str | int | None = None
-    dash: str = "solid"
-    sigmas: float = 2
-    pinned: bool = False
+            view = panels(self)
+            if any(isinstance(panel, Plot) for panel in view.panels):
+                load_bokeh()
+            display(HTML(view.html()))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Plot(Shown):
+class Plot(PlotData, Shown):
     """One set of axes. `a * b` lays b over a."""
-
-    series: tuple[Series, ...]
-    x: Axis = Axis()
-    y: Axis = Axis()
-    z: Axis = Axis()
-    title: str = ""
-    hlines: tuple[tuple[str, float], ...] = ()
-    vlines: tuple[tuple[str, float], ...] = ()
-    legend: bool = True
-    height: int | None = None
 
     def __mul__(self, other: "Plot | None") -> "Plot":
         if other is None:
@@ -90,11 +49,6 @@ class Plot(Shown):
         faint = [replace(each, pinned=True, error=None) for each in pinned.series if each.kind != "cells"]
         return replace(self, series=(*self.series, *faint))
 
-    def scale(self, axis: str) -> tuple[str, float]:
-        """The label of the "x", "y" or "z" axis, and the size of its unit."""
-        values = [np.ravel(getattr(each, axis)) for each in self.series if getattr(each, axis) is not None]
-        return getattr(self, axis).shown(np.concatenate([[], *values]))
-
     def to_frame(self) -> pd.DataFrame:
         """A row for each point, in the units of the axes. `error` is one standard error."""
         (xlabel, dx), (ylabel, dy), (_, dz) = map(self.scale, "xyz")
@@ -110,10 +64,14 @@ class Plot(Shown):
 
     def holoviews(self) -> Any:
         """The plot as a HoloViews overlay, to restyle or export."""
-        from qalab_widgets.drawing import overlay
+        from qalab_widgets.drawing import overlay  # the plotting libraries take seconds to load
         from qalab_widgets.layers import Layout
 
         return overlay(Layout.of(self))
+
+    def html(self) -> str:
+        """The plot as static HTML, for a page that has BokehJS."""
+        return embedded(self)
 
     def __repr__(self) -> str:
         return f"Plot({self.title!r}: {self.y.name} against {self.x.name}, {len(self.series)} series)"
@@ -160,6 +118,13 @@ class View(Shown):
             rows[name] = rows[name].astype(object).map(_never_a_formula)
         return rows.rename(columns=_never_a_formula).to_csv(index=False, float_format="%.10g")
 
+    def html(self) -> str:
+        """The view as static HTML, for a page that has BokehJS."""
+        cells = "".join(panel.html() for panel in self.panels)
+        columns = min(self.columns, max(1, len(self.panels)))
+        grid = f'<div class="qa-grid qa-columns-{columns}">{cells}</div>'
+        return f'{STYLE}<div class="qa-view {PLAIN_TEXT}">{self.readout_html()}{grid}</div>'
+
     def readout_html(self, pinned: "View | None" = None) -> str:
         """The readout as escaped HTML, with the pinned values beside it."""
         cards = []
@@ -171,22 +136,23 @@ class View(Shown):
         return f'<div class="qa-readout">{"".join(cards)}</div>' if cards else ""
 
 
+@singledispatch
+def as_view(part: Any) -> Any:
+    """What stands for `part` among panels. runs.py, which builds on this module, registers the plots of a run."""
+    return part
+
+
 def panels(*parts: Any, columns: int | None = None) -> View:
     """Plots, tables, runs and readouts ({label: number, text or (value, error)}) as one view.
 
     Lists are flattened, None is left out, and a generator gives the last thing that it yields.
     """
-    from qalab_widgets.runs import plot  # runs.py builds on this module
-
     found: list[Plot | Table] = []
     readout: dict[str, Any] = {}
     for part in parts:
         if isinstance(part, Iterator):
             part = list(deque(part, maxlen=1))
-        if isinstance(part, list | tuple):
-            part = panels(*part)
-        elif isinstance(part, Run):
-            part = plot(part)
+        part = panels(*part) if isinstance(part, list | tuple) else as_view(part)
         if isinstance(part, View):
             found += part.panels
             readout |= part.readout
