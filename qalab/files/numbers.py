@@ -56,7 +56,7 @@ class Numbers:
                 self.unclear[mark] = line, cell
         return value
 
-    def doubt(self) -> tuple[int, str] | None:
+    def ambiguity(self) -> tuple[int, str] | None:
         """The line of a number whose mark could separate thousands, and the words for that."""
         seen = self.decimal | set(self.unclear)
         for mark, (line, cell) in self.unclear.items():

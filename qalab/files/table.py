@@ -111,8 +111,8 @@ class Table:
 
     def close(self, file: Reading, left_out: Collection[int]) -> None:
         """Check what only the whole table shows, and note what was not used."""
-        if doubt := self._numbers.doubt():
-            raise self.sheet.fault(*doubt)
+        if ambiguity := self._numbers.ambiguity():
+            raise self.sheet.fault(*ambiguity)
         note_titles(file, self.titles)
         if left_out:
             file.notes.append("left out " + ", ".join(map(self.title, left_out)))

@@ -27,7 +27,7 @@ class _Reader:
         self.titles: list[Row] = []
         self.places: list[int] | None = None  # of i, j and the value, if a header gives them
         self.width = 0
-        self.promise: tuple[Row, list[int]] | None = None
+        self.declared: tuple[Row, list[int]] | None = None
         self.bare = self.marked = ""  # examples of whole numbers such as 2 and 2.000
         self.diagonal = self.couplers = 0
 
@@ -43,14 +43,14 @@ class _Reader:
             elif row.comment and len(row.filled) == 3 and not self.terms.linear:
                 self._header(row)
         elif words[:1] == ["p"] and (words[1:2] == ["qubo"] or row.is_data):
-            if len(words) != 6 or words[1] != "qubo" or self.promise:
+            if len(words) != 6 or words[1] != "qubo" or self.declared:
                 raise InputError(f"expected one line 'p qubo topology nodes diagonals couplers', got {row}")
             self._begin(row, "qbsolv", "binary", words[3:])
         elif self.terms.linear:
             self._term(row)
-        elif len(words) == 2 and row.numeric == 2 and not (self.promise or self.places):
+        elif len(words) == 2 and row.numeric == 2 and not (self.declared or self.places):
             self._begin(row, "Qubist", "spin", words)
-        elif row.is_data or ((self.promise or self.places) and row.numeric):
+        elif row.is_data or ((self.declared or self.places) and row.numeric):
             self._term(row)
         elif not self._header(row):
             self.titles.append(row)
@@ -64,7 +64,7 @@ class _Reader:
 
     def _begin(self, row: Row, form: str, domain: str, counts: list[str]) -> None:
         self._state(domain)
-        self.terms.form, self.promise = form, (row, [self._whole(count, "a count") for count in counts])
+        self.terms.form, self.declared = form, (row, [self._whole(count, "a count") for count in counts])
 
     def _header(self, row: Row) -> bool:
         names = ["value" if cell == "J" and "j" in row.cells else plain(cell) for cell in row.cells]
@@ -107,13 +107,13 @@ class _Reader:
         if not self.terms.linear:
             got = f"line {self.titles[0].line} is {self.titles[0]}" if self.titles else "there are none"
             raise InputError(f"expected JSON, or lines of 'i j value' with whole numbers i and j, but {got}")
-        if doubt := self.numbers.doubt():
-            raise self.sheet.fault(*doubt)
+        if ambiguity := self.numbers.ambiguity():
+            raise self.sheet.fault(*ambiguity)
         note_titles(self.file, self.titles)
-        if doubtful := next((row for row in self.titles if row.numeric), None):
-            self.file.oddities.append(f"line {doubtful.line} holds a number, but was taken for a title")
-        if self.promise:
-            self._compare(*self.promise)
+        if numeric := next((row for row in self.titles if row.numeric), None):
+            self.file.oddities.append(f"line {numeric.line} holds a number, but was taken for a title")
+        if self.declared:
+            self._compare(*self.declared)
         return self.terms
 
     def _compare(self, row: Row, promised: list[int]) -> None:

@@ -183,15 +183,15 @@ def test_an_ensemble_split_over_the_cluster_is_that_of_one_call(cluster):
         assert split.data.attrs == whole.data.attrs
 
 
-def test_doubts_and_refusals_come_back_from_the_workers(cluster):
-    def doubtful(model, *, count, seed, first, threads=1, progress=False):
+def test_warnings_and_refusals_come_back_from_the_workers(cluster):
+    def inaccurate(model, *, count, seed, first, threads=1, progress=False):
         warn("lower tol=")
         return qa.svmc(model, qa.forward(5), count=count, seed=seed, first=first)
 
     model = qa.ising([1], {}, qa.schedules.linear(1, 1))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        qa.distribute(doubtful, model, scheduler=cluster[0], count=4)
+        qa.distribute(inaccurate, model, scheduler=cluster[0], count=4)
     assert [str(each.message) for each in caught if each.category is qa.AccuracyWarning] == ["lower tol="]
     with pytest.raises(qa.InputError, match="moves"):
         qa.distribute(qa.svmc, model, qa.forward(5), moves="sideways", scheduler=cluster[0])

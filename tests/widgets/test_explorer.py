@@ -84,7 +84,7 @@ def test_drafts_show_until_the_last_one():
     asyncio.run(play())
 
 
-def test_errors_and_doubts_are_sentences_in_the_browser_and_raise_in_code():
+def test_errors_and_warnings_are_sentences_in_the_browser_and_raise_in_code():
     def compute(x):
         if x == 2:
             warn("keep more <levels>")

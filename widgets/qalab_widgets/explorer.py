@@ -31,7 +31,7 @@ class Explorer:
     def __init__(self, compute: Callable[..., Any], /, **controls: Any) -> None:
         self.compute, self.controls = compute, Group(**controls)
         self.view: View | None = None
-        self.doubts: list[Warning] = []
+        self.warnings: list[Warning] = []
         self._inputs = {each.name: each for each in self.controls.inputs()}
         if len(self._inputs) < len(names := [each.name for each in self.controls.inputs()]):
             raise InputError(f"each control needs a parameter name of its own, got {', '.join(names)}")
@@ -51,6 +51,11 @@ class Explorer:
         """The settings as notebook parameters."""
         return {name: each.parameter for name, each in self._inputs.items()}
 
+    @property
+    def doubts(self) -> list[Warning]:
+        """The same as `warnings`, for code that uses this name."""
+        return self.warnings
+
     def set(self, **parameters: Any) -> None:
         """Move controls from code, by their parameter names, and compute at once."""
         for name, value in parameters.items():
@@ -61,13 +66,13 @@ class Explorer:
         self._worker.cancel()
         try:
             with self._worker.turn, reporting(not in_app(), "explorer") as report:
-                doubts = self._run(self.controls.state, report, lambda view: setattr(self, "view", view))
+                caught = self._run(self.controls.state, report, lambda view: setattr(self, "view", view))
         except BaseException as error:
             self._fail(error)
             raise
-        self._finish(self.view, doubts)
-        for doubt in doubts:
-            warnings.warn(doubt, stacklevel=2)
+        self._finish(self.view, caught)
+        for warning in caught:
+            warnings.warn(warning, stacklevel=2)
 
     def reset(self) -> None:
         """Go back to the notebook's own parameters."""
@@ -95,7 +100,7 @@ class Explorer:
 
             self._frame = Frame(self)
             self._settle()
-            self._finish(self.view, self.doubts)
+            self._finish(self.view, self.warnings)
         return self._frame.widget
 
     def _ipython_display_(self) -> None:
@@ -147,8 +152,8 @@ class Explorer:
                 post(self._guarded, self._frame.draw, view)
 
             try:
-                doubts = self._run(state, report, show)
-                post(self._guarded, self._finish, views[0], doubts)
+                caught = self._run(state, report, show)
+                post(self._guarded, self._finish, views[0], caught)
             except Exception as error:
                 post(self._fail, error)
 
@@ -161,10 +166,10 @@ class Explorer:
             self._worker.cancel()
             self._fail(error)
 
-    def _finish(self, view: View | None, doubts: list[Warning]) -> None:
-        self.view, self.doubts = view, doubts
+    def _finish(self, view: View | None, caught: list[Warning]) -> None:
+        self.view, self.warnings = view, caught
         if self._frame and view:
-            self._frame.finish(view, list(map(str, doubts)))
+            self._frame.finish(view, list(map(str, caught)))
 
     def _fail(self, error: BaseException) -> None:
         self.view = None

@@ -64,9 +64,9 @@ class Frame:
             self._draw(view)
         self._become("draft")
 
-    def finish(self, view: View, doubts: list[str]) -> None:
+    def finish(self, view: View, warnings: list[str]) -> None:
         self.draw(view)
-        self.message.value = "".join(f'<div class="qa-doubt" role="status">{escape(each)}</div>' for each in doubts)
+        self.message.value = "".join(f'<div class="qa-warning" role="status">{escape(each)}</div>' for each in warnings)
         data = _link("Data (CSV)", "data.csv", "text/csv", view.csv())
         self.links.value = data + _link("Settings (YAML)", "params.yaml", "text/yaml", self.explorer.params_file())
         self._write_code()

@@ -5,7 +5,7 @@ import sys
 
 from qalab.errors import InputError
 from qalab.lab.sweeps.plan import read_plan
-from qalab.lab.sweeps.sweep import carry_out, troubles
+from qalab.lab.sweeps.sweep import messages, run_plan
 
 
 def main(argv: list[str]) -> int:
@@ -29,14 +29,14 @@ def main(argv: list[str]) -> int:
         if options.check:
             print(f"{options.file} is in order: {len(plan.points)} point(s) of {plan.notebook.path}")
             return 0
-        found = carry_out(plan, options.out, options.workers, options.scheduler, options.timeout, progress=True)
+        found = run_plan(plan, options.out, options.workers, options.scheduler, options.timeout, progress=True)
     except (InputError, OSError) as error:
         print(f"qalab sweep: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         print("qalab sweep: stopped. Finished points are kept, and the same command runs the rest.", file=sys.stderr)
         return 130
-    for lines in filter(None, (troubles(plan, found, "warning"), troubles(plan, found, "error"))):
+    for lines in filter(None, (messages(plan, found, "warning"), messages(plan, found, "error"))):
         print(lines, file=sys.stderr)
     print(found)
     return 1 if len(found.failed) else 0

@@ -63,15 +63,15 @@ def execute(
                 with suppress(subprocess.TimeoutExpired):
                     child.wait(0.1)
                     break
-        verdict = _verdict(scratch, child.returncode)
-        if late and verdict["status"] != "done":
-            verdict = {"status": "timed out", "error": f"it ran for longer than the timeout of {timeout:g} s"}
+        ending = _ending(scratch, child.returncode)
+        if late and ending["status"] != "done":
+            ending = {"status": "timed out", "error": f"it ran for longer than the timeout of {timeout:g} s"}
         left = {name: (scratch / name).read_bytes() for name in (NOTEBOOK, RECORD) if (scratch / name).exists()}
         for path in work.rglob("*"):
             if path.is_file() and "__pycache__" not in path.parts:
                 place, content = path.relative_to(work).as_posix(), path.read_bytes()
                 left |= {} if files.get(place) == content else {f"files/{place}": content}
-        return Outcome(**verdict, seconds=time.monotonic() - began, files=left)
+        return Outcome(**ending, seconds=time.monotonic() - began, files=left)
 
 
 def run_here(plan: Plan, points: list[Point], workers: int | None, timeout: float | None) -> Finished:
@@ -117,15 +117,15 @@ def _start(scratch: Path, threads: int) -> subprocess.Popen[bytes]:
         )
 
 
-def _verdict(scratch: Path, code: int) -> dict[str, Any]:
+def _ending(scratch: Path, code: int) -> dict[str, Any]:
     try:
-        verdict = json.loads((scratch / "outcome.json").read_text())
+        ending = json.loads((scratch / "outcome.json").read_text())
     except (OSError, ValueError):
         if code < 0:
             return {"status": "killed", "error": f"its process was killed by signal {-code}"}
         lines = (scratch / "log").read_text(errors="replace").strip().splitlines()
         return {"status": "failed", "error": "papermill could not run it: " + " ".join(lines[-1:])}
-    if error := verdict.get("error"):
+    if error := ending.get("error"):
         error = re.sub(r"\x1b\[[0-9;]*m", "", error)[:2000].encode(errors="replace").decode()
-        verdict["error"] = error + _MISSING * error.startswith("FileNotFoundError")
-    return verdict
+        ending["error"] = error + _MISSING * error.startswith("FileNotFoundError")
+    return ending

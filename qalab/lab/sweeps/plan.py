@@ -15,7 +15,7 @@ from qalab.errors import InputError
 from qalab.files.parameters import read_parameters
 from qalab.lab import shipped
 from qalab.lab.sweeps.grid import Axis, plain, read_axes, suggestion
-from qalab.lab.sweeps.luggage import Luggage
+from qalab.lab.sweeps.input_files import InputFiles
 from qalab.lab.sweeps.notebook import Notebook
 
 Description = str | os.PathLike[str] | Mapping[str, Any]
@@ -92,25 +92,25 @@ def _plan(given: dict[str, Any], folder: Path, title: str | None) -> Plan:
         raise InputError(f"{twice[0]} is under both points and sweep; keep one of the two")
     notebook.require_effect({*fixed, *swept} | ({"seed"} & set(notebook.parameters)))
 
-    luggage = Luggage()
-    luggage.add_listed(given.get("files", []), folder)
-    luggage.add_mentioned(notebook.code, notebook.path.parent)
+    inputs = InputFiles()
+    inputs.add_listed(given.get("files", []), folder)
+    inputs.add_mentioned(notebook.code, notebook.path.parent)
     defaults = {
         name: str(path)
         for name, parameter in notebook.parameters.items()
         if name.endswith("_file") and os.path.isfile(path := notebook.path.parent / str(parameter.default))
-        if parameter.default not in luggage.shared
+        if parameter.default not in inputs.shared
     }
     common, points = digest(notebook.text, version("qalab")), []
     for place in itertools.product(*(range(len(axis.steps)) for axis in axes)):
         values = {name: value for axis, k in zip(axes, place) for name, value in axis.steps[k].items()}
         seed = _seed(notebook, fixed, values)
-        passed, files = luggage.pack(defaults | fixed | values | ({} if seed is None else {"seed": seed}), folder)
+        passed, files = inputs.for_point(defaults | fixed | values | ({} if seed is None else {"seed": seed}), folder)
         key = digest(common, sorted(passed.items()), sorted(files.items()))[:16]
         words = re.sub(r"[^A-Za-z0-9_.=,+-]", "", ",".join(f"{name}={values[name]}" for name in sorted(values)))
         points.append(Point(f"{words[:60] or 'point'}-{key}", place, values, seed, passed, files))
     fixed = {name: value for name, value in fixed.items() if name not in swept}
-    return Plan(title or notebook.path.stem, notebook, fixed, axes, points, luggage.contents)
+    return Plan(title or notebook.path.stem, notebook, fixed, axes, points, inputs.contents)
 
 
 def _accepted(notebook: Notebook, values: dict[str, Any]) -> dict[str, Any]:

@@ -41,8 +41,8 @@ def write_report(path: Path, arrays: Path, plan: Plan, layout: Layout, rows: lis
         f'The numbers are in <a href="{TABLE}">{TABLE}</a> and <a href="{ARRAYS}">{ARRAYS}</a>.</p>',
         f"<p>At every point: {escape(fixed)}.</p>" * bool(fixed),
         "<p>The notebook recorded nothing: give its results to qa.record.</p>" * (not layout.series),
-        _troubles("Errors", "error", plan, rows),
-        _troubles("Doubts about accuracy", "warning", plan, rows),
+        _messages("Errors", "error", plan, rows),
+        _messages("Doubts about accuracy", "warning", plan, rows),
         _plots(drawn),
         _table(rows),
         "</html>",
@@ -50,7 +50,7 @@ def write_report(path: Path, arrays: Path, plan: Plan, layout: Layout, rows: lis
     path.write_text("\n".join(filter(None, page)), encoding="utf-8", errors="replace")
 
 
-def _troubles(title: str, column: str, plan: Plan, rows: list[dict[str, Any]]) -> str:
+def _messages(title: str, column: str, plan: Plan, rows: list[dict[str, Any]]) -> str:
     items = [
         f"<li>Point {row['point']} ({escape(point.label)}): {escape(row[column])}</li>"
         for point, row in zip(plan.points, rows)

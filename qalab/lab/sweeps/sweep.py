@@ -67,15 +67,15 @@ def sweep(
     costs no other: it is named in a warning and listed in the result's `failed`.
     """
     plan = read_plan(file)
-    found = carry_out(plan, out, workers, scheduler, timeout, progress)
-    if errors := troubles(plan, found, "error"):
+    found = run_plan(plan, out, workers, scheduler, timeout, progress)
+    if errors := messages(plan, found, "error"):
         warnings.warn(f"{found!r}\n{errors}", RuntimeWarning, stacklevel=2)
-    if doubts := troubles(plan, found, "warning"):
-        warn(doubts)
+    if inaccurate := messages(plan, found, "warning"):
+        warn(inaccurate)
     return found
 
 
-def carry_out(
+def run_plan(
     plan: Plan, out: Any, workers: int | None, scheduler: Any, timeout: float | None, progress: Progress
 ) -> Sweep:
     """Run what `out` lacks of a plan. The table and the report are written even if it is interrupted."""
@@ -100,7 +100,7 @@ def carry_out(
     return Sweep(folder.path, pd.DataFrame(rows), len(missing))
 
 
-def troubles(plan: Plan, found: Sweep, column: str) -> str:
+def messages(plan: Plan, found: Sweep, column: str) -> str:
     """A line for each point that has an "error", or for each that has a "warning"."""
     return "\n".join(
         f"point {number} ({point.label}) {status if column == 'error' else 'may be inaccurate'}: {text}"

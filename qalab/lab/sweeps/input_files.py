@@ -1,4 +1,4 @@
-"""The files that travel with a point, which runs in an empty folder and maybe on another machine."""
+"""The files that are copied for a point, which runs in an empty folder and maybe on another machine."""
 
 import ast
 import hashlib
@@ -14,7 +14,7 @@ from qalab.lab.sweeps.notebook import parsed
 MOST_BYTES = 2**29
 
 
-class Luggage:
+class InputFiles:
     """Each file is read once, so an edit during a sweep cannot reach half of its points.
 
     `contents` holds the bytes by their digest; `shared` gives the digest of each file that every point gets.
@@ -44,7 +44,7 @@ class Luggage:
                     if file.suffix == ".py":
                         self.add_mentioned([parsed(self.contents[self.shared[name]].decode(errors="replace"))], folder)
 
-    def pack(self, parameters: dict[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, str]]:
+    def for_point(self, parameters: dict[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, str]]:
         """A point's parameters, with each file named as it will be where the point runs, and all of its files."""
         passed, files = dict(parameters), dict(self.shared)
         for name, value in parameters.items():
