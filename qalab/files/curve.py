@@ -9,16 +9,16 @@ import xarray as xr
 from qalab import checks
 from qalab.errors import InputError
 from qalab.files.numbers import is_number
+from qalab.files.schedule import UNITS
 from qalab.files.sheets import whole_sheets
 from qalab.files.source import Reading, Source, opened
 from qalab.files.table import Table, choose, plain
-from qalab.units import GHz, MHz, mK, us
+from qalab.units import us
 
 _TIMES = {"ps": 1e-3, "ns": 1.0, "us": us, "ms": 1e6, "s": 1e9}
-_ENERGIES = {"ghz": GHz, "mhz": MHz, "khz": MHz / 1e3, "hz": MHz / 1e6, "rad/ns": 1.0, "mk": mK}
 _UNITS = (
     {name: (factor, "ns") for name, factor in _TIMES.items()}
-    | {name: (factor, "rad/ns") for name, factor in _ENERGIES.items()}
+    | {name.lower(): (UNITS[name], "rad/ns") for name in ("GHz", "MHz", "kHz", "Hz", "rad/ns", "mK")}
     | {"%": (0.01, ""), "": (1.0, "")}
 )
 _SPELLED = {"nano": "ns", "micro": "us", "milli": "ms", "n": "ns", "u": "us", "m": "ms", "": "s"}

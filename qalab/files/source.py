@@ -66,9 +66,9 @@ class Reading:
     oddities: list[str] = field(default_factory=list)
     legacy: bool = False
 
-    def text(self, encoding: str | None = None) -> str:
+    def text(self) -> str:
         """The content as text with plain line ends. Bytes that are not UTF-8 are taken as Windows-1252."""
-        encoding = encoding or self._encoding()
+        encoding = self._encoding()
         try:
             text = self.content.decode(encoding)
         except UnicodeDecodeError as error:

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-from qalab import checks
-
 FOLDERS = ("notebooks", "params")
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -15,4 +13,4 @@ def in_checkout() -> bool:
 
 def folder(name: str) -> Path:
     """The shipped "notebooks" or "params"."""
-    return (_PACKAGE.parent if in_checkout() else _PACKAGE / "_data") / checks.choice("name", name, FOLDERS)
+    return (_PACKAGE.parent if in_checkout() else _PACKAGE / "_data") / name
