@@ -73,8 +73,13 @@ class Server:
 
 
 @contextmanager
-def server(command: str, *options: str, only: list[Path] | None = None) -> Iterator[Server]:
-    """`qalab apps` or `qalab lab` on a free port and on copies of the notebooks, or the apps of `only` some."""
+def server(command: str, *options: str, only: list[Path] | None = None, defaults: bool = False) -> Iterator[Server]:
+    """`qalab apps` or `qalab lab` on a free port and on copies of the notebooks, or the apps of `only` some.
+
+    The apps have no token, even as root, unless `options` give one or `defaults` is set.
+    """
+    if command == "apps" and not defaults and not any(option.startswith("--token") for option in options):
+        options += ("--token=",)
     with tempfile.TemporaryDirectory() as scratch, socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port, log = probe.getsockname()[1], Path(scratch, "log")

@@ -1,5 +1,6 @@
 """The apps and JupyterLab, in a real browser."""
 
+import ipaddress
 import json
 import os
 import re
@@ -12,6 +13,7 @@ import browsing
 import numpy as np
 import pandas as pd
 import papermill
+import psutil
 import pytest
 from browsing import LAPTOP, NOTEBOOKS, ROOT, Visit, server
 from playwright.sync_api import expect
@@ -231,7 +233,7 @@ def test_uploads_good_and_bad(visit):
 
 
 def test_jupyterlab_runs_the_workbench_and_survives_a_reload(chrome):
-    options = ("--allow-root", "--ip=127.0.0.1", "--IdentityProvider.token=test", "--expose-app-in-browser")
+    options = ("--ip=127.0.0.1", "--IdentityProvider.token=test", "--expose-app-in-browser")
     with server("lab", *options) as lab:
         student = Visit(chrome, f"{lab.url}/?token=test")
         page = student.page
@@ -272,6 +274,24 @@ def status(url, **headers):
             return response.status, response.read().decode()
     except HTTPError as error:
         return error.code, ""
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "page"),
+    [("lab", [], "api/contents/notebooks"), ("apps", ["--preheat_kernel=False"], "voila/tree")],
+    ids=["lab", "apps"],
+)
+def test_root_is_served_on_loopback_and_with_a_token(command, options, page, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import os\nos.geteuid = lambda: 0")  # whoever runs the tests
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with server(command, *options, defaults=True) as running:
+        running.wait_for("?token=")
+        token = re.search(r"\?token=(\w+)", running.log.read_text())[1]
+        assert "workbench.ipynb" in status(f"{running.url}/{page}?token={token}")[1]
+        for query in ("", "?token=wrong"):
+            assert "workbench.ipynb" not in status(f"{running.url}/{page}{query}")[1]
+        listening = [each.laddr.ip for each in running.process.net_connections() if each.status == psutil.CONN_LISTEN]
+        assert listening and all(ipaddress.ip_address(address).is_loopback for address in listening)
 
 
 def test_a_visitor_gets_no_file(apps):

@@ -43,16 +43,19 @@ def test_a_wrong_command_or_folder_is_explained(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("options", "address", "made_up_token"),
+    ("user", "options", "address", "made_up_token"),
     [
-        ([], "127.0.0.1", False),
-        (["--ip=localhost"], "localhost", False),
-        (["--ip=0.0.0.0"], "0.0.0.0", True),
-        (["--Voila.ip=", "--token="], "", True),
-        (["--ip=0.0.0.0", "--token=word"], "0.0.0.0", False),
+        (1000, [], "127.0.0.1", False),
+        (0, [], "127.0.0.1", True),
+        (0, ["--token=word"], "127.0.0.1", False),
+        (1000, ["--ip=localhost"], "localhost", False),
+        (1000, ["--ip=0.0.0.0"], "0.0.0.0", True),
+        (1000, ["--Voila.ip=", "--token="], "", True),
+        (1000, ["--ip=0.0.0.0", "--token=word"], "0.0.0.0", False),
     ],
 )
-def test_apps_need_a_token_off_loopback(options, address, made_up_token, tmp_path, monkeypatch):
+def test_apps_need_a_token_off_loopback_or_as_root(user, options, address, made_up_token, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.geteuid", lambda: user)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     gallery = Gallery()
     gallery.initialize([str(tmp_path), *options])  # reads the options, and opens no socket

@@ -66,7 +66,7 @@ class _AppPage(TornadoVoilaHandler):
 
 
 class Gallery(Voila):
-    """Voila with a gallery page, a token whenever it is not on loopback, and kernels preheated one at a time."""
+    """Voila with a gallery page, a token off loopback or as root, and kernels preheated one at a time."""
 
     aliases = {**Voila.aliases, "ip": "Voila.ip"}
     token: str | None
@@ -74,7 +74,8 @@ class Gallery(Voila):
     def initialize(self, argv: Sequence[str] | None = None) -> None:
         self.update_config(Config(_DEFAULTS))
         super().initialize(argv)
-        if not is_loopback(self.ip) and not self.token:
+        as_root = os.name == "posix" and os.geteuid() == 0  # then no other user of the machine should reach a kernel
+        if (as_root and self.token is None) or not (self.token or is_loopback(self.ip)):
             self.token, self.auto_token = None, True
 
     def init_settings(self) -> dict[str, Any]:

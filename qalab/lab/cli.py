@@ -36,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         os.chdir(root)
         own_start = any("default_url" in option for option in rest)
-        LabApp.launch_instance(rest if own_start else [_OPEN_WORKBENCH, *rest])
+        # Containers run as root, which Jupyter refuses unless told. It still keeps to loopback and asks for its token.
+        LabApp.launch_instance(["--allow-root", *[_OPEN_WORKBENCH] * (not own_start), *rest])
     return 0
 
 
