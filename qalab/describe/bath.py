@@ -30,9 +30,8 @@ class Environment:
 
     def shift(self, frequency: ArrayLike) -> Any:
         """The Lamb shift S(w) = (1/2 pi) P int gamma(x) / (w - x) dx, in rad/ns."""
-        return self.shifts(getattr(self, "cutoff", None) or float(np.max(np.abs(frequency), initial=0)) or 1)(
-            frequency
-        )[()]
+        scale = getattr(self, "cutoff", None) or float(np.max(np.abs(frequency), initial=0)) or 1
+        return self.shifts(scale)(frequency)[()]
 
     def shifts(self, scale: float) -> Callable[[ArrayLike], np.ndarray]:
         """S as a function, good for frequencies of about `scale` rad/ns and for those of ordinary sizes."""

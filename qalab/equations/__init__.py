@@ -1,1 +1,6 @@
-"""What a bath does to the state."""
+"""What a bath does to the state. docs/extending.md shows how to add an equation with these names."""
+
+from qalab.equations.equation import Generator
+from qalab.equations.secular import Secular
+
+__all__ = ["Generator", "Secular"]

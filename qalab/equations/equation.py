@@ -23,7 +23,7 @@ class Dissipator(NamedTuple):
     level_jumps: np.ndarray  # stand in for `jumps` where rho joins equal energies; see feedback.py
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Generator:
     """D at one instant, between the kept levels of its frame."""
 
@@ -38,7 +38,7 @@ class Generator:
 
 @runtime_checkable
 class Equation(Protocol):
-    """A master equation."""
+    """A master equation. One that does not depend on `time` may set `steady = True`, and then a pause is one step."""
 
     def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
         """What the baths do at `time` ns, when H has the levels of `frame`."""

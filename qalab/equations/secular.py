@@ -15,6 +15,8 @@ from qalab.frames.frame import Frame
 class Secular:
     """D(rho) = -i [H_LS, rho] + sum_{k,w} gamma(w) (L rho L^+ - {L^+ L, rho}/2), where L is the part of A_k at w."""
 
+    steady = True
+
     def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
         shifts = [_lamb_shift(each, frame) for each in couplings if each.bath.lamb_shift]
         return Generator(dissipator(couplings, frame), sum(shifts[1:], shifts[0]) if shifts else None)

@@ -50,14 +50,12 @@ class Eigenframes:
         node, sector = self.stepper.node(at), self.frames.sector
         start = self.setup.start(self.frames, node.frame)
         rho = (np.outer(start, start.conj()) if start.ndim == 1 else start) * (sector[:, None] == sector)
-        inside = self.setup.require_inside(
-            rho.trace().real, self.frames.levels, TooFewLevels if not self.last_try else InputError
-        )
+        refusal = InputError if self.last_try else TooFewLevels
+        inside = self.setup.require_inside(rho.trace().real, self.frames.levels, refusal)
         self.leakage = Leakage(self.frames.levels, 1 - inside, self.stepper.couplings)
         self.places.add(at.place)
-        self.first = State(
-            node, rho / inside, start / np.sqrt(inside) if start.ndim == 1 and not self.setup.baths else None
-        )
+        pure = start.ndim == 1 and not self.setup.baths
+        self.first = State(node, rho / inside, start / np.sqrt(inside) if pure else None)
         return self.first
 
     def advance(self, state: State, piece: Piece) -> Iterator[tuple[Point, State]]:
@@ -121,10 +119,9 @@ def in_eigenframes(
     preparing = 0.6 if largest > LARGEST_DENSE else 0.0
     state = ground_support(model, timeline.start.place, setup.resolution) if setup.state is None else setup.state
     options: dict[str, Any] = {"state": state, "couplings": sum(setup.channels, ()), "resolution": setup.resolution}
+    options["report"] = portion(report, 0, preparing)
     for levels in (n for n in ladder if n <= most_levels):
-        frames = choose_frames(
-            model, levels, timeline.places, setup.tol, report=portion(report, 0, preparing), **options
-        )
+        frames = choose_frames(model, levels, timeline.places, setup.tol, **options)
         last_try = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)
         method = Eigenframes(setup, frames, last_try, keep_steps)
         with suppress(TooFewLevels):

@@ -1,6 +1,5 @@
 """Starts and reads batches of pure states, for the methods that sample them."""
 
-import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -31,13 +30,9 @@ class PureStates:
         if start.ndim == 2:
             weights, vectors = np.linalg.eigh(start)
             self.weights, self.starts = np.where(weights > 1e-12, weights, 0), vectors.T.astype(complex)
-        self.times = len(
-            readout.setup.timeline.times
-        )  # the last stop is the end, which the user may not have asked for
+        self.times = len(readout.setup.timeline.times)  # the last stop, at the end, may be one more
         self.energies = np.array([frame.energies[frame.order] for frame in frames])[: self.times]
-        limits.require_room(
-            "the paths", 8 * ensemble.paths * math.prod(self.energies.shape), "keep fewer paths= or times="
-        )
+        limits.require_room("the paths", 8 * ensemble.paths * self.energies.size, "keep fewer paths= or times=")
         self.bras = np.array([each[frame.order].T for frame, each in zip(frames, into)], complex, order="C")
         watched = [readout.observables(frame)[:, frame.order][:, :, frame.order] for frame in frames]
         self.watched = np.array(watched).transpose(1, 0, 3, 2).copy()
@@ -64,11 +59,8 @@ class PureStates:
         moments = {"populations": populations.swapaxes(0, 1), "expectations": expectations}
         moments = {name: each[:, : self.times] for name, each in moments.items() if each.size}
         rows = {"paths": [kept[:, : self.times]]} if paths else {}
-        return (
-            Tally(count, moments, {"density": amplitudes[-1].T @ amplitudes[-1].conj()}, rows),
-            states[-1],
-            amplitudes[-1],
-        )
+        density = amplitudes[-1].T @ amplitudes[-1].conj()
+        return Tally(count, moments, {"density": density}, rows), states[-1], amplitudes[-1]
 
 
 def mean_of(transposed: np.ndarray, states: np.ndarray) -> np.ndarray:

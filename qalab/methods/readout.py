@@ -43,8 +43,8 @@ class Readout:
 
     def chances(self, values: np.ndarray) -> np.ndarray:
         """Probabilities, kept between 0 and 1 if they stray by less than the tolerance."""
-        self.lowest_eigenvalue = min(self.lowest_eigenvalue, lowest := values.min())
-        return np.minimum(np.maximum(values, 0), 1) if lowest >= -self.tol else values
+        self.lowest_eigenvalue = min(self.lowest_eigenvalue, lowest := float(values.min()))
+        return values if lowest < -self.tol else np.minimum(np.maximum(values, 0.0) if lowest < 0 else values, 1.0)
 
     def ground(self, frame: Frame) -> np.ndarray:
         """Which of the kept levels are lowest. They are the success if there is no best bit string."""

@@ -51,14 +51,8 @@ class StateVector:
     """The method. Each step is compared with its two halves, and then extrapolated."""
 
     def __init__(self, setup: Setup, readout: Readout, spread: Callable, report: Report) -> None:
-        self.setup, self.readout, self.terms, self.spread, self.report = (
-            setup,
-            readout,
-            Terms.of(setup.model),
-            spread,
-            report,
-        )
-        self.length = np.inf
+        self.setup, self.readout, self.spread, self.report = setup, readout, spread, report
+        self.terms, self.length = Terms.of(setup.model), np.inf
 
     def start(self, at: Point) -> np.ndarray:
         if self.setup.state is not None:

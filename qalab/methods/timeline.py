@@ -67,9 +67,8 @@ class Timeline:
         grid = 32 if times is None else 16
         stations = np.unique(np.concatenate([np.arange(grid + 1) / grid, model.landmarks, model.jumps, marks]))
         gains = () if protocol.gain is None else protocol.gain[:-1, 0]
-        fixed = np.unique(
-            np.concatenate([protocol.points[:, 0], gains, [*self.pulses], () if times is None else times])
-        )
+        asked = () if times is None else times
+        fixed = np.unique(np.concatenate([protocol.points[:, 0], gains, [*self.pulses], asked]))
         points = _passing(self.points(fixed), stations[np.diff(stations, prepend=-1) > NUDGE / 10])
         longest = self.duration / (grid if times is None else 1) * (1 + 1e-9)
         self.pieces = [
@@ -103,9 +102,8 @@ class Timeline:
 
     def points(self, times: np.ndarray) -> list[Point]:
         """The instants at these times."""
-        return list(
-            map(Point, times.tolist(), self.protocol.s(times).round(14).tolist(), self.protocol.g(times).tolist())
-        )
+        s, gain = self.protocol.s(times).round(14), self.protocol.g(times)
+        return list(map(Point, times.tolist(), s.tolist(), gain.tolist()))
 
     def doubled_at_pulses(self, times: np.ndarray) -> np.ndarray:
         """Rising times, in which the start and each pulse come twice, as a step of no length."""

@@ -36,9 +36,8 @@ class Tally:
         values = {name: total / self.count for name, total in self.sums.items()}
         for name, (total, squares) in self.moments.items():
             mean = values[name] = total / self.count
-            values[name + "_error"] = np.sqrt(
-                np.maximum(squares / self.count - mean**2, 0) / (self.count - 1 or np.nan)
-            )
+            variance = np.maximum(squares / self.count - mean**2, 0)
+            values[name + "_error"] = np.sqrt(variance / (self.count - 1 or np.nan))
         for name, rows in self.rows.items():
             rows[:] = [np.concatenate(rows)]  # frees the parts, one name at a time
             values[name] = rows[0]

@@ -63,16 +63,8 @@ def svmc(
     best = rotors.best_energy() if best_energy is None else checks.number("best_energy", best_energy)
     graph = rotors.couplers
     numbers = np.full(n, rotors.group), np.full(graph.nnz, rotors.links), graph.indptr, graph.indices
-    terms: Any = (
-        scales,
-        widths,
-        beta,
-        rotors.fields,
-        *(each.astype(np.int64) for each in numbers),
-        graph.data,
-        rotors.p,
-        recorded,
-    )
+    indices = [each.astype(np.int64) for each in numbers]
+    terms: Any = scales, widths, beta, rotors.fields, *indices, graph.data, rotors.p, recorded
 
     def work(first: int, count: int, stop: np.ndarray) -> Tally:
         parts = []

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from qalab import limits
 from qalab.describe.bath import Baths
@@ -25,7 +25,6 @@ from qalab.models.model import Model
 from qalab.progress import Progress, portion, reporting
 from qalab.results.assemble import assemble
 from qalab.results.run import Run
-from qalab.results.tally import Tally
 from qalab.solvers.traits import solver
 from qalab.threads import one_blas_thread
 
@@ -75,34 +74,14 @@ def telegraph(
     with reporting(progress, "telegraph") as report, one_blas_thread():
         readout = NoisyReadout(setup, hamiltonian)
         steps = NoisySteps(readout, hamiltonian, ensemble)
-        work, last = _affordable(steps, ensemble.count), steps.frames[-1]
+        work = _affordable(steps, ensemble.count)
         jumps = BathSteps(setup, readout.space, hamiltonian, portion(report, 0, 0)) if setup.baths else None
-        segments, basis = steps.segments(steps.edges(report), jumps), readout.space.lift(last.kept[:, last.order])
-        wanted = (
-            basis[:, readout.ground(last)[last.order]].conj().T
-            if setup.best is None
-            else sparse.eye_array(model.dimension, format="csr")[setup.best]
-        )
-        wanted = sparse.csr_array(wanted)  # a sparse product rounds alike in a batch of any size
-        down = None if model.down_spins is None else np.eye((model.qubits or 0) + 1)[model.down_spins]
-
-        def batch(first: int, count: int, stop: np.ndarray) -> Tally:
-            tally, states, _ = steps.states.tally(
-                steps.follow(segments, jumps, ensemble.seed, first, count, stop), first, count
-            )
-            final = readout.space.lift(states.T)
-            success, chances = np.cumsum(abs(wanted @ final) ** 2, axis=0)[-1].clip(max=1), abs(final.T) ** 2
-            tally.average(
-                success=success, probabilities=chances, **({} if down is None else {"weights": chances @ down})
-            )
-            tally.keep(samples=success)
-            return tally
-
+        segments = steps.segments(steps.edges(report), jumps)
         held = 4 * len(steps.followed.flips.strengths) + min(KEPT, len(steps.frames) * readout.space.size)
         size = max(1, int(min(512, math.ceil(ensemble.count / 8), BATCH_WORK * len(segments) / work, 2**20 / held)))
-        values = ensemble.tally(batch, size, report).values() | ensemble.facts
+        values = ensemble.tally(partial(steps.batch, segments, jumps), size, report).values() | ensemble.facts
     values |= readout.left_out(min(values["populations"].sum(axis=1).min(), values["density"].trace().real))
-    values |= {"time": setup.timeline.times, "energies": steps.states.energies, "basis": basis}
+    values |= {"time": setup.timeline.times, "energies": steps.states.energies, "basis": steps.basis}
     values |= {"steps": sum(len(segment.steps.means) for segment in segments), "followed": steps.followed.count}
     return assemble("telegraph", setup.inputs | {"noise": noise, "paths": ensemble.paths} | ensemble.facts, values)
 

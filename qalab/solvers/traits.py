@@ -77,9 +77,7 @@ def accepts(solver: Any, name: str) -> bool:
 def traits_of(solver: Solver, *arguments: Any, **options: Any) -> Traits:
     """What solver(*arguments, **options) runs. A wrapper is called once to find out, and stopped before any work."""
     if not accepts(solver, "progress"):
-        raise checks.refusal(
-            "solver", "a solver such as qa.master_equation, or a function that passes its options to one", solver
-        )
+        raise checks.refusal("solver", "qa.master_equation or another solver, or a wrapper of one", solver)
     (inner, preset), own = unwrapped(solver), inspect.signature(solver).parameters
     closed = {name for name, each in list(own.items())[: len(arguments)] if each.kind == each.POSITIONAL_OR_KEYWORD}
     if not isinstance(traits := getattr(inner, "traits", None), Traits):

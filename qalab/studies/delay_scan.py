@@ -50,10 +50,8 @@ def delay_scan(
     if not grid.size or grid[0] < 0 or (np.diff(grid) <= 0).any():
         raise checks.refusal("delays", "one or more times in ns, at least 0, that rise strictly", delays)
     feedback = Feedback() if feedback is None else checks.instance("feedback", feedback, Feedback, "qa.Feedback()")
-    ensemble, shares = (
-        Ensemble.checked(checks.integer("count", count, 2), seed, 0, threads),
-        np.linspace(0.1, 1, len(grid) + 1),
-    )
+    ensemble = Ensemble.checked(checks.integer("count", count, 2), seed, 0, threads)
+    shares = np.linspace(0.1, 1, len(grid) + 1)
     delayed = replace(setup)
     delayed.add_bath(bath, replace(feedback, delay=grid[-1]))
     with reporting(progress, "delay scan") as report, one_blas_thread():

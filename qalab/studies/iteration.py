@@ -42,9 +42,8 @@ def iterate(
             if runs:
                 options["initial"] = (_next_rotors if traits.classical else _next_state)(runs[-1], measure)
                 options |= _fresh_samples(runs[-1], traits) if traits.samples else {}
-            run = solver(
-                model, protocol, *arguments, progress=portion(report, done / rounds, (done + 1) / rounds), **options
-            )
+            share = portion(report, done / rounds, (done + 1) / rounds)
+            run = solver(model, protocol, *arguments, progress=share, **options)
             errors = [name for name in run.data if str(name).endswith("_error") and not traits.classical]
             runs.append(Run(run.data.assign({name: run.data[name] * np.sqrt(done + 1) for name in errors}), run.inputs))
     return runs

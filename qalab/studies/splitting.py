@@ -27,9 +27,8 @@ class Split:
             raise InputError(f"these are not the arguments of the solver: {error}") from None
         given = unwrapped(solver)[1] | options
         self.solver, self.arguments, self.options, self.takes_paths = solver, arguments, options, "paths" in given
-        self.whole = Ensemble.checked(
-            count, given.get("seed") if seed is None else seed, first, 1, given.get("paths", 0)
-        )
+        seed = given.get("seed") if seed is None else seed
+        self.whole = Ensemble.checked(count, seed, first, 1, given.get("paths", 0))
         self.starts = None
         if np.ndim(given.get("initial", ())) == 2 and traits_of(solver, *arguments, **options).classical:
             self.starts = checks.array("initial", given["initial"], 2)
@@ -41,9 +40,8 @@ class Split:
         first, count = self.whole.first + start, stop - start
         share = more | self.options | {"count": count, "seed": self.whole.seed, "first": first}
         share |= {"paths": self.whole.paths_in(first, count)} if self.takes_paths else {}
-        return self.solver(
-            *self.arguments, **share | ({} if self.starts is None else {"initial": self.starts[start:stop]})
-        )
+        share |= {} if self.starts is None else {"initial": self.starts[start:stop]}
+        return self.solver(*self.arguments, **share)
 
     def join(self, runs: list[Run]) -> Run:
         """The run of the parts so far. A wrapper that sets `paths` itself has kept that many of every part."""

@@ -83,12 +83,10 @@ def _leakages(setup: Setup, hamiltonian: NoisyHamiltonian, energies: np.ndarray,
         phases += strength * abs(bath.shift(energies - energies[:, None])) if bath.lamb_shift else 0
     for gate in {id(gate): gate for _, gate in setup.protocol.pulses}.values():
         moved += len(setup.protocol.pulses) ** 2 * abs(between(setup.model.gate(gate, setup.protocol.s(0)))) ** 2
-    if setup.state is None:
+    if (state := setup.state) is None:
         held = np.eye(1, size)[0]
     else:
-        held = (
-            abs(vectors.conj().T @ setup.state) ** 2 if setup.state.ndim == 1 else abs(between(setup.state).diagonal())
-        )
+        held = abs(vectors.conj().T @ state) ** 2 if state.ndim == 1 else abs(between(state).diagonal())
     moved, before = moved.clip(max=1), 0 * held
     while not np.array_equal(held, before):
         held, before = np.maximum(held, (moved * held).max(axis=1)), held

@@ -29,12 +29,8 @@ class Moments:
 
     def __init__(self, setup: Setup, hamiltonian: NoisyHamiltonian) -> None:
         self.hamiltonian, self.readout = hamiltonian, NoisyReadout(setup, hamiltonian)
-        noise, copies, duration, space = (
-            hamiltonian.noise,
-            hamiltonian.copies,
-            setup.protocol.duration,
-            self.readout.space,
-        )
+        noise, copies, duration = hamiltonian.noise, hamiltonian.copies, setup.protocol.duration
+        space = self.readout.space
         self.size, self.least_reported, count = space.size, 1.0, len(noise) * copies
         if count > 20 or 2**count * space.size**2 > MOST_UNKNOWNS:
             raise InputError(

@@ -42,9 +42,8 @@ class NoisySteps:
 
     def __init__(self, readout: NoisyReadout, hamiltonian: NoisyHamiltonian, ensemble: Ensemble) -> None:
         self.readout, self.hamiltonian, self.timeline = readout, hamiltonian, hamiltonian.timeline
-        self.followed = kept = followed(
-            hamiltonian.noise, hamiltonian.reach, self.timeline.duration, readout.setup.tol / 2
-        )
+        tol = readout.setup.tol / 2
+        self.followed = kept = followed(hamiltonian.noise, hamiltonian.reach, self.timeline.duration, tol)
         operators = [sparse.csr_array(readout.space.project(each)) for each in hamiltonian.operators]
         self.mean_terms = np.flatnonzero(hamiltonian.channels * bool(kept.steady or kept.transients.size))
         channels = np.r_[hamiltonian.channels, 0 * self.mean_terms]
@@ -55,6 +54,23 @@ class NoisySteps:
         }
         self.frames = [readout.frames.at(points[time].place) for time in self.timeline.stops]
         self.states = PureStates(readout, readout.start, self.frames, [f.kept.conj().T for f in self.frames], ensemble)
+        last, best, model = self.frames[-1], readout.setup.best, readout.setup.model
+        self.basis = readout.space.lift(last.kept[:, last.order])
+        ground = self.basis[:, readout.ground(last)[last.order]].conj().T
+        # A sparse product rounds alike in a batch of any size.
+        self.wanted = sparse.csr_array(ground) if best is None else sparse.eye_array(len(best), format="csr")[best]
+        self.down = None if model.down_spins is None else np.eye((model.qubits or 0) + 1)[model.down_spins]
+
+    def batch(self, segments: list[Segment], bath: BathSteps | None, first: int, count: int, stop: np.ndarray) -> Tally:
+        """Follow `count` realisations from number `first` on."""
+        passing = self.follow(segments, bath, self.states.ensemble.seed, first, count, stop)
+        tally, states, _ = self.states.tally(passing, first, count)
+        final = self.readout.space.lift(states.T)
+        success, chances = np.cumsum(abs(self.wanted @ final) ** 2, axis=0)[-1].clip(max=1), abs(final.T) ** 2
+        weights = {} if self.down is None else {"weights": chances @ self.down}
+        tally.average(success=success, probabilities=chances, **weights)
+        tally.keep(samples=success)
+        return tally
 
     def segments(self, edges: np.ndarray, bath: BathSteps | None = None) -> list[Segment]:
         """The steps between `edges`, cut wherever something else acts."""
@@ -74,11 +90,8 @@ class NoisySteps:
             before = bath.relaxation(2 * k - (not seen[k]), 2 * k + 1) if bath else None
             after = bath.relaxation(2 * k + 1, 2 * k + 2) if bath and seen[k + 1] else None
             gates = self.gates.get(cuts[k], []) if pulse_follows[k] else []
-            segments.append(
-                Segment(
-                    before, steps, gates, after, slice(*passed[k : k + 2]), at_stop[k + 1] and not pulse_follows[k + 1]
-                )
-            )
+            ends_at_stop = at_stop[k + 1] and not pulse_follows[k + 1]
+            segments.append(Segment(before, steps, gates, after, slice(*passed[k : k + 2]), ends_at_stop))
         return segments
 
     def follow(
@@ -141,11 +154,8 @@ class NoisySteps:
         def work(first: int, count: int, stop: np.ndarray) -> Tally:
             return Tally(rows={"states": [kept for _, kept in self.follow(segments, None, 0, first, count, stop)]})
 
-        return (
-            Ensemble(PILOTS, 0, 0, self.states.ensemble.threads)
-            .tally(work, 1, lambda fraction: report(0))
-            .values()["states"]
-        )
+        tally = Ensemble(PILOTS, 0, 0, self.states.ensemble.threads).tally(work, 1, lambda fraction: report(0))
+        return tally.values()["states"]
 
     def _coefficients(self, times: np.ndarray) -> np.ndarray:
         values = self.hamiltonian.coefficients(self.timeline.protocol.s(times), self.timeline.protocol.g(times))

@@ -32,9 +32,8 @@ def jump_tables(nodes: Sequence[Node]) -> JumpTables:
     limits.require_room("the jump operators", size, "keep fewer levels=")
     rows = {key: row for row, key in enumerate(distinct)}
     columns = (np.array(column) for column in zip(*(_row(*each) for each in distinct.values())))
-    return JumpTables(
-        np.array([node.point.time for node in nodes]), np.array([rows[id(node.generator)] for node in nodes]), *columns
-    )
+    times, row = zip(*((node.point.time, rows[id(node.generator)]) for node in nodes))
+    return JumpTables(np.array(times), np.array(row), *columns)
 
 
 def _row(frame: Frame, dissipator: Dissipator) -> tuple[np.ndarray, ...]:

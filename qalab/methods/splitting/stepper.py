@@ -56,12 +56,8 @@ class Stepper:
     """Carries a density matrix between the kept levels of successive frames."""
 
     def __init__(self, setup: Setup, frames: Frames) -> None:
-        self.frames, self.equation, self.couplings, self.tol = (
-            frames,
-            setup.equation,
-            setup.couplings(frames),
-            setup.tol,
-        )
+        self.frames, self.tol = frames, setup.tol
+        self.equation, self.couplings = setup.equation, setup.couplings(frames)
         self.taken = 0  # errors of phase add up, so a run of many steps must take better ones
         self.unresolved = 0.0  # the error of the steps that could not be halved again
 
@@ -101,7 +97,7 @@ class Stepper:
 
         `watched` says that the state will be recorded, so that errors which the bath soon forgets count too.
         """
-        if start.point.place != end.place:
+        if start.point.place != end.place or not getattr(self.equation, "steady", False):
             yield from self._refine(self.step(start, self.node(end)), rho, watched, 0)
             return
         for point in (start.point.halfway(end), end):  # in a pause U and D commute, and any step is exact
