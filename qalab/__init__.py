@@ -15,7 +15,8 @@ from qalab.describe.problem import Problem
 from qalab.describe.protocol import Protocol, forward, hold, reverse, reverse_within
 from qalab.describe.schedule import Schedule
 from qalab.dwave import from_dwave
-from qalab.errors import AccuracyWarning, InputError
+from qalab.equations.cgme import CoarseGrained
+from qalab.errors import AccuracyWarning, InputError, ValidityWarning
 from qalab.files import FileWarning, Upload, read_curve, read_problem, read_schedule
 from qalab.lab.record import record
 from qalab.lab.sweeps.cluster import distribute
@@ -46,6 +47,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "Bath",
+    "CoarseGrained",
     "Feedback",
     "FileWarning",
     "Fluctuators",
@@ -60,6 +62,7 @@ __all__ = [
     "Run",
     "Schedule",
     "Upload",
+    "ValidityWarning",
     "ara",
     "decay_time",
     "delay_scan",

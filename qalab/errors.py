@@ -1,4 +1,4 @@
-"""The two ways in which qalab objects."""
+"""The ways in which qalab objects."""
 
 import warnings
 from pathlib import Path
@@ -13,9 +13,13 @@ class AccuracyWarning(UserWarning):
     """A result may be less accurate than was asked. It names the cure."""
 
 
-def warn(message: str) -> None:
+class ValidityWarning(AccuracyWarning):
+    """An equation was solved where it does not hold. It names the one that does."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Raise an AccuracyWarning at the user's own line, however deep in the engine we are."""
     package, frame, depth = Path(__file__).parent, _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=depth)
+    warnings.warn(message, category, stacklevel=depth)

@@ -47,6 +47,7 @@ class Sampler(dimod.Sampler):
     `schedule` is by default `qa.schedules.advantage()`, and `bath` is `qa.Ohmic()`. `solver` is `qa.master_equation`,
     `qa.trajectories`, `qa.schrodinger` (which has no bath) or `qa.svmc` (one sweep for each ns, at the bath's
     temperature). Further options are the chip's ranges and `shared_flux`, as in `qa.from_dwave`, or go to the solver.
+    Unless they say otherwise, its `equation` is "auto".
     """
 
     def __init__(
@@ -69,6 +70,8 @@ class Sampler(dimod.Sampler):
             raise InputError(f"this solver, {traits.name}, has no bath to set; leave it out, or use qa.master_equation")
         if traits.takes(wanted) and (bath is not None or wanted not in traits.preset):
             options.setdefault(wanted, common_temperature(baths) if traits.classical else baths)
+        if traits.takes("equation") and not {"equation", "feedback"} & {*traits.preset, *options}:
+            options["equation"] = "auto"
         _require_known(options, [*traits.parameters[2:], *inspect.signature(solver).parameters, *_CHIP])
         self._options = options
 

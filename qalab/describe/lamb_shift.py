@@ -13,7 +13,7 @@ NODES, WEIGHTS = leggauss(12)
 
 def hilbert_transform(rate: Callable[[np.ndarray], np.ndarray], octave: int) -> CubicSpline:
     """S(w) = (1/2 pi) P int rate(x) / (w - x) dx, as a spline that holds around 1 and 2^octave rad/ns."""
-    edges = _panels(rate, 2.0 ** np.arange(min(octave, 0) - 15, max(octave, 0) + 27))
+    edges = panels(rate, octave)
     reach = edges[-1]
     x, weights = (each.ravel() for each in _gauss(edges[:-1], edges[1:]))
     rates = rate(x)
@@ -35,13 +35,14 @@ def _gauss(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return low[:, None] + half * (1 + NODES), half * WEIGHTS
 
 
-def _panels(rate: Callable[[np.ndarray], np.ndarray], side: np.ndarray) -> np.ndarray:
+def panels(rate: Callable[[np.ndarray], np.ndarray], octave: int) -> np.ndarray:
     """Edges that double away from the kink at zero, halved wherever the rate has finer structure."""
 
     def integral(low: np.ndarray, high: np.ndarray) -> np.ndarray:
         x, weights = _gauss(low, high)
         return (rate(x) * weights).sum(axis=1)
 
+    side = 2.0 ** np.arange(min(octave, 0) - 15, max(octave, 0) + 27)
     edges = np.sort(np.concatenate([-side, [0], side]))
     for _ in range(20):
         low, high = edges[:-1], edges[1:]

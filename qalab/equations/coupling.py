@@ -10,6 +10,7 @@ from scipy import sparse
 from qalab import checks
 from qalab.compiled import kernel
 from qalab.describe.bath import Environment
+from qalab.errors import InputError
 from qalab.frames.frame import Frame, Frames
 from qalab.models.model import Model
 
@@ -48,6 +49,8 @@ class Coupling:
     """One bath, and its operators A_k in any of the frames."""
 
     def __init__(self, frames: Frames, bath: Environment, operators: Sequence[Any]) -> None:
+        if getattr(bath, "width", 0):
+            raise InputError('slow noise is no weak coupling: a Hybrid bath with a width needs equation="polaron"')
         self.frames, self.bath = frames, bath
         self.named = named = isinstance(bath.coupling, str) and bath.correlation is None
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
@@ -71,6 +74,26 @@ class Coupling:
             lambda: self.square(frame).diagonal().real - found.strength[:, :kept].sum(axis=0),
         )
         return np.maximum(missing, 0) * self.bath.rate(found.frequency[kept:, :kept].min(axis=0))
+
+    def reach(self, frame: Frame) -> float:
+        """A bound on the Bohr frequencies that most frames share, for tables of the bath."""
+        usual = 8 * self.frames.model.energy_scale
+        return float(usual * 8 ** np.ceil(np.log(max(np.ptp(frame.energies) / usual, 1)) / np.log(8)))
+
+    def shift(self, frame: Frame) -> np.ndarray:
+        """S(E_b - E_a) from each kept level b to each level a, guard levels included."""
+        frequency = self.transitions(frame).frequency[:, : self.frames.levels]
+        return self.bath.shifts(self.frames.model.energy_scale)(frequency)
+
+    def shift_by_dropped(self, frame: Frame) -> Any:
+        """The Lamb shift that the dropped levels give the kept. Those past the guards count as the last guard."""
+        if not self.frames.truncated:
+            return 0
+        found, kept, shift = self.transitions(frame), self.frames.levels, self.shift(frame)
+        outside = self.square(frame) - np.tensordot(found.elements.conj(), found.elements, ([0, 2], [0, 2]))
+        by_guards = ((shift - shift[-1]) * found.strength[:, :kept])[kept:].sum(axis=0)
+        mean = shift[-1] + by_guards / np.maximum(outside.diagonal().real, 1e-12 * found.strength.max() + 1e-300)
+        return outside * (mean[:, None] + mean) / 2
 
     def square(self, frame: Frame) -> np.ndarray:
         """sum_k A_k^+ A_k between the kept levels."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -40,8 +40,8 @@ class Generator:
 class Equation(Protocol):
     """A master equation. One that does not depend on `time` may set `steady = True`, and then a pause is one step."""
 
-    def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
-        """What the baths do at `time` ns, when H has the levels of `frame`."""
+    def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Any:
+        """What the baths do at `time` ns, when H has the levels of `frame`: a Generator or a FullGenerator."""
 
 
 @kernel(forceinline=True)

@@ -57,7 +57,7 @@ class InstantFeedback:
 
     feedback: Feedback
     kraus: np.ndarray  # its `corrections`
-    steady = True
+    name, steady = "secular", True
 
     def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
         generator = Secular().at(couplings, frame, time)
@@ -86,7 +86,7 @@ class Depolarised:
     """
 
     rate: float
-    steady = True
+    name, steady = "secular", True
 
     def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
         generator = Secular().at(couplings, frame, time)

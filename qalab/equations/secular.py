@@ -15,7 +15,7 @@ from qalab.frames.frame import Frame
 class Secular:
     """D(rho) = -i [H_LS, rho] + sum_{k,w} gamma(w) (L rho L^+ - {L^+ L, rho}/2), where L is the part of A_k at w."""
 
-    steady = True
+    name, steady = "secular", True
 
     def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> Generator:
         shifts = [_lamb_shift(each, frame) for each in couplings if each.bath.lamb_shift]
@@ -37,16 +37,8 @@ def dissipator(couplings: Sequence[Coupling], frame: Frame) -> Dissipator:
 
 def _lamb_shift(coupling: Coupling, frame: Frame) -> np.ndarray:
     """H_LS = sum S(w) L^+ L, between the kept levels."""
-    found, frames, kept = coupling.transitions(frame), coupling.frames, coupling.frames.levels
-    shift = coupling.bath.shifts(frames.model.energy_scale)(found.frequency[:, :kept])
-    if not frames.truncated:
-        return _within_clusters(found.elements, shift, frame.cluster)
-    # Dropped levels shift the kept ones too. Those past the guards count at the last guard's frequency.
-    beyond = shift[-1]
-    total = _within_clusters(found.elements, shift[:kept] - beyond, frame.cluster)
-    total = total + beyond * coupling.square(frame)
-    total = total + np.diag(((shift - beyond) * found.strength[:, :kept])[kept:].sum(axis=0))
-    return total * (frame.cluster[:, None] == frame.cluster)
+    kept = _within_clusters(coupling.transitions(frame).elements, coupling.shift(frame), frame.cluster)
+    return kept + coupling.shift_by_dropped(frame) * (frame.cluster[:, None] == frame.cluster)
 
 
 @kernel(error_model="numpy")

@@ -57,6 +57,7 @@ class Frames:
         self.solved = np.minimum(space.sizes, with_guards(levels))
         self.bounds = np.cumsum([0, *self.counts])
         self.sector = np.repeat(np.arange(len(self.counts)), self.counts)
+        self.same_sector = self.sector[:, None] == self.sector
         self.levels = int(self.bounds[-1])
         self.truncated = self.levels < space.size
         self.memo, self.key = model.memo, repr((space.key, self.levels, resolution))  # a string keeps its hash

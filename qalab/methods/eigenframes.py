@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qalab.describe.protocol import Gate
-from qalab.errors import InputError, warn
+from qalab.equations.full import FullGenerator
+from qalab.errors import InputError
 from qalab.frames.choose import choose_frames, ground_support, most_chosen
-from qalab.frames.frame import Frames
+from qalab.frames.frame import Frame, Frames
 from qalab.frames.space import LARGEST_DENSE
+from qalab.methods.collocation.stepper import Collocation
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.leakage import Leakage
 from qalab.methods.readout import Readout
+from qalab.methods.screen import NotSecular, Screen
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import Node, Step, Stepper
 from qalab.methods.timeline import Piece, Point
@@ -26,6 +30,10 @@ LADDER = (16, 32, 64, 96, 144, 256)
 
 class TooFewLevels(Exception):
     """The leakage has passed the tolerance, and there are more levels to try."""
+
+
+class PhasesMatter(Exception):
+    """What is measured feels the phases of oscillations that were carried only approximately."""
 
 
 class State(NamedTuple):
@@ -42,18 +50,25 @@ class Eigenframes:
     def __init__(self, setup: Setup, frames: Frames, last_try: bool, keep_steps: bool) -> None:
         self.setup, self.frames, self.last_try, self.keep_steps = setup, frames, last_try, keep_steps
         self.stepper, self.readout = Stepper(setup, frames), Readout(setup, frames)
+        if isinstance(self.stepper.node(setup.timeline.start).generator, FullGenerator):
+            self.stepper = Collocation(setup, frames)
+        self.screen = setup.secular_limit and Screen(
+            self.stepper.couplings, setup.protocol.duration, setup.secular_limit
+        )
         self.places: set[Any] = set()
         self.steps: list[Step] = []
         self.marks: list[int] = []  # how many of those come before each record
 
     def start(self, at: Point) -> State:
-        node, sector = self.stepper.node(at), self.frames.sector
+        node = self.stepper.node(at)
         start = self.setup.start(self.frames, node.frame)
-        rho = (np.outer(start, start.conj()) if start.ndim == 1 else start) * (sector[:, None] == sector)
+        rho = (np.outer(start, start.conj()) if start.ndim == 1 else start) * self.frames.same_sector
         refusal = InputError if self.last_try else TooFewLevels
         inside = self.setup.require_inside(rho.trace().real, self.frames.levels, refusal)
         self.leakage = Leakage(self.frames.levels, 1 - inside, self.stepper.couplings)
         self.places.add(at.place)
+        if self.screen:
+            self.screen.follow(node, rho)
         pure = start.ndim == 1 and not self.setup.baths
         self.first = State(node, rho / inside, start / np.sqrt(inside) if pure else None)
         return self.first
@@ -63,8 +78,10 @@ class Eigenframes:
             state = self._sudden(state, self.stepper.node(piece.start), None)
         timeline = self.setup.timeline
         watched = piece.end.time in timeline.recorded or piece.end == timeline.end
-        for step, rho in self.stepper.cross(state.node, piece.end, state.rho, watched):
+        for taken, (step, rho) in enumerate(self.stepper.cross(state.node, piece.end, state.rho, watched)):
             state = self._take(state, step, rho)
+            if self.screen and taken % 2:
+                self.screen.follow(step.end, rho)
             yield step.end.point, state
 
     def pulse(self, state: State, gate: Gate, at: Point) -> State:
@@ -72,23 +89,33 @@ class Eigenframes:
 
     def read(self, state: State, at: Point) -> Values:
         self.marks.append(len(self.steps))
+        self._audit(state.node.frame)
         return self.readout.read(state.node.frame, state.rho)
 
     def finish(self, state: State, at: Point) -> Values:
         self.last, frame = state, state.node.frame
+        self._audit(frame, final=True)
+        if self.screen and self.screen.estimate > self.screen.limit:
+            raise NotSecular
         values = self.readout.truncation(self.leakage.worst, self.places)
         if not self.stepper.unresolved <= self.setup.tol:
-            warn(
+            self.setup.warn(
                 f"some steps could not be made short enough, for an error of about {self.stepper.unresolved:.1g}; "
                 "if H jumps, give the model breakpoints= there, or else raise tol="
             )
-        if self.keep_steps:
-            return values
         values |= self.readout.finish(frame, state.rho, state.rho.trace().real)
         if state.vector is not None:
             del values["basis"], values["density"]
             values["vector"] = self.frames.space.lift(frame.kept) @ state.vector
         return values
+
+    def _audit(self, frame: Frame, final: bool = False) -> None:
+        if (error := self.stepper.uncertainty) is None:
+            return
+        seen = [abs(np.vdot(each, error)) / (abs(each).max() or 1) for each in self.readout.observables(frame)]
+        basis = self.frames.space.lift(frame.kept) if final else np.eye(len(error))
+        if max(abs(np.vecdot(basis, basis @ error)).max(), *seen, 0) > self.setup.tol:
+            raise PhasesMatter
 
     def _sudden(self, state: State, end: Node, gate: Gate | None) -> State:
         step, escape = self.stepper.sudden(state.node, end, gate)
@@ -104,6 +131,17 @@ class Eigenframes:
         if self.keep_steps:
             self.steps.append(step._replace(link=None))
         return State(step.end, rho, None if state.vector is None else step.unitary @ state.vector)
+
+
+def in_frames(
+    setup: Setup, frames: Frames, report: Report, last_try: bool = True, keep_steps: bool = False
+) -> tuple[Eigenframes, Values]:
+    """Evolve the density matrix in the given frames."""
+    method = Eigenframes(setup, frames, last_try, keep_steps)
+    try:
+        return method, evolve(method, setup.timeline, report)
+    except PhasesMatter:
+        return in_frames(replace(setup, resolve_phases=True), frames, report, last_try, keep_steps)
 
 
 def in_eigenframes(
@@ -123,7 +161,6 @@ def in_eigenframes(
     for levels in (n for n in ladder if n <= most_levels):
         frames = choose_frames(model, levels, timeline.places, setup.tol, **options)
         last_try = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)
-        method = Eigenframes(setup, frames, last_try, keep_steps)
         with suppress(TooFewLevels):
-            return method, evolve(method, timeline, portion(report, preparing, 1))
+            return in_frames(setup, frames, portion(report, preparing, 1), last_try, keep_steps)
     raise TooFewLevels

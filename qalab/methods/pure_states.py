@@ -23,7 +23,7 @@ class PureStates:
         readout: Readout,
         start: np.ndarray,
         frames: Sequence[Frame],
-        into: Sequence[np.ndarray],
+        into: Iterable[np.ndarray],
         ensemble: Ensemble,
     ) -> None:
         self.ensemble, self.weights, self.starts = ensemble, np.ones(1), start[None].astype(complex)
@@ -49,8 +49,7 @@ class PureStates:
         populations, expectations = np.zeros((stops, 2, levels)), np.zeros((2, stops, len(self.watched)))
         kept = np.empty((paths, stops, levels))
         for reached, states in passing:
-            amplitudes = states @ self.bras[reached]
-            _add_populations(amplitudes, populations[reached])
+            amplitudes = _in_levels(states, self.bras[reached], populations[reached])
             if paths:
                 kept[:, reached] = abs(amplitudes[:, :paths].swapaxes(0, 1)) ** 2
             for k, observable in enumerate(self.watched):
@@ -69,10 +68,14 @@ def mean_of(transposed: np.ndarray, states: np.ndarray) -> np.ndarray:
 
 
 @kernel()
-def _add_populations(amplitudes: np.ndarray, moments: np.ndarray) -> None:
-    for stop in range(len(amplitudes)):
-        for sample in range(amplitudes.shape[1]):
-            for a in range(amplitudes.shape[2]):
-                population = amplitudes[stop, sample, a].real ** 2 + amplitudes[stop, sample, a].imag ** 2
+def _in_levels(states: np.ndarray, bras: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """The amplitudes of the levels. The populations and their squares are added to `moments`."""
+    amplitudes = np.empty((len(states), states.shape[1], bras.shape[2]), np.complex128)
+    for stop in range(len(states)):
+        found = np.dot(states[stop], bras[stop], amplitudes[stop])
+        for sample in range(len(found)):
+            for a in range(found.shape[1]):
+                population = found[sample, a].real ** 2 + found[sample, a].imag ** 2
                 moments[stop, 0, a] += population
                 moments[stop, 1, a] += population**2
+    return amplitudes

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from qalab.errors import warn
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.space import lowest_pairs
 from qalab.methods.evolve import Values
@@ -21,6 +20,8 @@ class Readout:
     def __init__(self, setup: Setup, frames: Frames) -> None:
         self.setup, self.frames, self.tol = setup, frames, max(setup.tol, 1e-9)
         self.lowest_eigenvalue, self.trace_error = np.inf, 0.0
+        self.positive = getattr(setup.equation, "positive", True)  # if not, a negative eigenvalue is its true answer
+        self.slack = self.tol if self.positive else 1e-9
         self.fixed = {
             name: frames.space.project(each) for name, each in setup.observables.items() if not callable(each)
         }
@@ -36,7 +37,12 @@ class Readout:
     def read(self, frame: Frame, rho: np.ndarray) -> Values:
         """The record of one instant."""
         order = frame.order
-        record = {"energies": frame.energies[order], "populations": self.chances(rho.diagonal().real[order])}
+        if not self.positive:
+            self.chances(np.linalg.eigvalsh(rho))
+        populations = rho.diagonal().real[order]
+        if not 0 <= min(listed := populations.tolist()) <= max(listed) <= 1:
+            populations = self.chances(populations)
+        record = {"energies": frame.energies[order], "populations": populations}
         if self.setup.observables:
             record["expectations"] = np.einsum("oab,ba->o", self.observables(frame), rho).real
         return record
@@ -44,7 +50,7 @@ class Readout:
     def chances(self, values: np.ndarray) -> np.ndarray:
         """Probabilities, kept between 0 and 1 if they stray by less than the tolerance."""
         self.lowest_eigenvalue = min(self.lowest_eigenvalue, lowest := float(values.min()))
-        return values if lowest < -self.tol else np.minimum(np.maximum(values, 0.0) if lowest < 0 else values, 1.0)
+        return values if lowest < -self.slack else np.minimum(np.maximum(values, 0.0) if lowest < 0 else values, 1.0)
 
     def ground(self, frame: Frame) -> np.ndarray:
         """Which of the kept levels are lowest. They are the success if there is no best bit string."""
@@ -75,7 +81,7 @@ class Readout:
         """The final results of a deterministic method. `trace` includes what lies outside the kept levels."""
         weights, states = lowest_pairs(rho, len(rho))
         self.trace_error += abs(trace - 1)
-        if (tidy := self.chances(weights)).sum() > 0 and max(-weights[0], self.trace_error) <= self.tol:
+        if (tidy := self.chances(weights)).sum() > 0 and -weights[0] <= self.slack and self.trace_error <= self.tol:
             rho = (states * (tidy * weights.sum() / trace / tidy.sum())) @ states.conj().T
         success = self.chances(np.vdot(self.success(frame), rho).real)
         return {**self.state(frame, rho), "success": success, **self.defects()}
@@ -83,9 +89,9 @@ class Readout:
     def defects(self) -> Values:
         """How unphysical the state was as the method left it, and a warning if that is past the tolerance."""
         if not max(-self.lowest_eigenvalue, self.trace_error) <= self.tol:
-            warn(
+            self.setup.warn(
                 f"the state is unphysical: it had the eigenvalue {self.lowest_eigenvalue:.2g}, and its trace is off by "
-                f"{self.trace_error:.2g}; lower tol=, or choose an equation that keeps it positive"
+                f'{self.trace_error:.2g}; lower tol=, or use equation="ule", which keeps it positive'
             )
         return {"lowest_eigenvalue": float(self.lowest_eigenvalue), "trace_error": float(self.trace_error)}
 
@@ -93,10 +99,12 @@ class Readout:
         """What keeping only the lowest levels cost, at these places, with a warning if that is past the tolerance."""
         tol, residual = self.setup.tol, self.frames.residual(sorted(places))
         if leakage > tol:
-            warn(
+            self.setup.warn(
                 f"keeping {self.frames.levels} of {self.setup.model.dimension} levels misplaces a probability of about "
                 f"{leakage:.1g}, more than tol = {tol:g}; raise levels=, or accept it with a larger tol="
             )
         if residual > 30 * max(tol, 1e-7):
-            warn(f"the reduced basis has a relative residual of {residual:.1g}; lower tol=, or change levels=")
+            self.setup.warn(
+                f"the reduced basis has a relative residual of {residual:.1g}; lower tol=, or change levels="
+            )
         return {"leakage": max(float(leakage), 0.0), "residual": residual}

@@ -15,13 +15,14 @@ from qalab.equations.coupling import Coupling, channels
 from qalab.equations.equation import Equation
 from qalab.equations.feedback import Depolarised, InstantFeedback, corrections
 from qalab.equations.secular import Secular
-from qalab.errors import InputError
+from qalab.errors import InputError, warn
 from qalab.frames.frame import Frame, Frames, resolution_of
 from qalab.methods.timeline import Timeline
 from qalab.models.model import Model
 from qalab.models.operators import pauli
 
 Observable = Any  # a sparse matrix, or a function of s that gives a matrix
+SECULAR = Secular, InstantFeedback, Depolarised
 ALL_FOR_FEEDBACK = 64  # more levels than this cost minutes, so the user has to ask
 
 
@@ -40,6 +41,9 @@ class Setup:
     baths: tuple[Environment, ...] = ()
     equation: Equation = Secular()
     feedback: Feedback | None = None
+    resolve_phases: bool = False  # see Collocation
+    secular_limit: float | None = None  # to screen the secular equation, and give it up past this
+    quiet: bool = False  # for a run that only checks another
 
     @classmethod
     def checked(
@@ -107,7 +111,7 @@ class Setup:
     @property
     def resolution(self) -> float:
         """Energies within this many rad/ns are degenerate."""
-        return resolution_of(self.model, self.baths)
+        return resolution_of(self.model, self.baths if isinstance(self.equation, SECULAR) else ())
 
     @property
     def best(self) -> np.ndarray | None:
@@ -134,6 +138,11 @@ class Setup:
         if inside.ndim == 2:
             inside = frame.kept.conj().T @ frames.space.restrict(inside.conj().T)
         return inside.astype(complex)
+
+    def warn(self, message: str) -> None:
+        """Warn of a loss of accuracy."""
+        if not self.quiet:
+            warn(message)
 
     def require_inside(self, inside: float, levels: int, refusal: type[Exception] = InputError) -> float:
         """The probability that the start has in the kept levels, which must be nearly all."""

@@ -31,6 +31,11 @@ class Run:
         return self.inputs["model"]
 
     @property
+    def equation(self) -> str | None:
+        """The master equation that was solved, such as "secular" or "ule"; None for a run without a bath."""
+        return self.data.attrs.get("equation", "secular" if self.inputs.get("bath") else None)
+
+    @property
     def populations(self) -> xr.DataArray:
         """The population of each instantaneous level, by (time, level), with the coordinate s."""
         return self._kept("populations", "only the quantum solvers give them")
@@ -188,7 +193,7 @@ class Run:
         rows["success"] = f"{self.success:.4f}" + (f" +- {self.success_error:.4f}" if "count" in facts else "")
         if "populations" in self.data:
             rows["levels"] = f"{self.levels} of {self.model.dimension}, leakage {self.leakage:.1g}"
-        rows |= {name: str(facts[name]) for name in ("steps", "count", "seed") if name in facts}
+        rows |= {name: str(facts[name]) for name in ("equation", "steps", "count", "seed") if name in facts}
         return "\n  ".join([f"Run of {facts['solver']}", *(f"{name:9}{text}" for name, text in rows.items())])
 
 

@@ -5,18 +5,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qalab import checks
 from qalab.describe.bath import Baths
 from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
 from qalab.equations.equation import Equation
-from qalab.errors import InputError
-from qalab.methods.eigenframes import in_eigenframes
 from qalab.methods.setup import Setup
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
 from qalab.results.assemble import assemble
 from qalab.results.run import Run
+from qalab.solvers.choice import choose, solve
 from qalab.solvers.traits import solver
 from qalab.threads import one_blas_thread
 
@@ -27,7 +25,7 @@ def master_equation(
     protocol: Protocol,
     bath: Baths,
     *,
-    equation: Equation | None = None,
+    equation: str | Equation | None = None,
     feedback: Feedback | None = None,
     initial: Any = None,
     times: ArrayLike | None = None,
@@ -41,7 +39,10 @@ def master_equation(
     L is the part of the coupling operator A_k that lowers the energy of H(t) by w. Time is in ns, and hbar = 1.
 
     bath: one, or a list of independent ones.
-    equation: another `Equation` in place of this one.
+    equation: left out, this secular equation, with a warning where it is more than 0.01 from ULE. Otherwise:
+        "auto" gives ULE's answer by the cheapest route, and is the one to use. "secular" is this one, on purpose.
+        "ule", "bloch_redfield", "tcl2", "cgme" or `qa.CoarseGrained` keep the terms between different frequencies.
+        "polaron" is the rate equation of strong coupling. docs/equations.md says where each holds.
     feedback: one without delay. It turns L rho L^+ into sum K L rho L^+ K^+ for the excitations that are detected.
     initial: a bit string, vector or density matrix. By default, the ground state at the start.
     times: when to record, in ns. By default 65 times or more, which include the protocol's corners.
@@ -52,11 +53,6 @@ def master_equation(
     """
     setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
     setup.add_bath(bath, feedback, delays=False)
-    if equation is not None:
-        if not isinstance(equation, Equation):
-            raise checks.refusal("equation", "an object with the method at(couplings, frame, time)", equation)
-        if feedback is not None:
-            raise InputError("feedback answers jumps between levels, which only the secular equation has")
-        setup.equation = setup.inputs["equation"] = equation
+    choose(setup, equation)
     with reporting(progress, "master equation") as report, one_blas_thread():
-        return assemble("master_equation", setup.inputs, in_eigenframes(setup, report)[1])
+        return assemble("master_equation", setup.inputs, solve(setup, report)[1])

@@ -17,6 +17,7 @@ from qalab.models.model import Model
 from qalab.progress import Progress, portion, reporting
 from qalab.results.assemble import assemble
 from qalab.results.run import Run
+from qalab.solvers.choice import choose, solve
 from qalab.solvers.traits import solver
 from qalab.threads import one_blas_thread
 
@@ -27,6 +28,7 @@ def trajectories(
     protocol: Protocol,
     bath: Baths,
     *,
+    equation: str | None = None,
     feedback: Feedback | None = None,
     count: int = 1000,
     seed: int | None = None,
@@ -45,6 +47,7 @@ def trajectories(
 
     A jump comes at the rate gamma(w) |L psi|^2, in 1/ns. The mean solves `master_equation`, whose options it shares.
 
+    equation: "secular", "ule" or "auto". ULE has one L for each channel, so its jumps end in superpositions.
     feedback: a correction for each excitation that is detected, applied after its delay (thesis, chapter 3).
     count, seed: a seed gives the same trajectories on any number of `threads`. By default a fresh one is drawn.
     paths: how many single trajectories to keep in `run.paths`.
@@ -53,11 +56,14 @@ def trajectories(
     """
     setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
     setup.add_bath(bath, feedback)
+    if equation not in (None, "auto", "secular", "ule"):
+        raise checks.refusal("equation", '"auto", "secular" or "ule", as the others have no jump operators', equation)
+    choose(setup, equation)
     ensemble = Ensemble.checked(count, seed, first, threads, paths)
     keep_jumps = checks.flag("keep_jumps", keep_jumps)
     limits.require_room("the success of each trajectory", 8 * ensemble.count, "run it in parts with first=")
     with reporting(progress, "trajectories") as report, one_blas_thread():
-        method = Trajectories(setup, ensemble, portion(report, 0, 0.3))
+        method = Trajectories(*solve(setup, portion(report, 0, 0.3), keep_steps=True), ensemble)
         limits.require_room("the jumps", keep_jumps * 44 * method.jumps_each * ensemble.count, "pass keep_jumps=False")
         tally = ensemble.tally(partial(method.batch, keep_jumps=keep_jumps), BATCH, portion(report, 0.3, 1))
     inputs = setup.inputs | ensemble.facts | {"paths": ensemble.paths, "keep_jumps": keep_jumps}

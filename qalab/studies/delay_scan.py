@@ -17,6 +17,7 @@ from qalab.methods.jumps.trajectories import BATCH, Trajectories
 from qalab.methods.setup import Setup
 from qalab.models.model import Model
 from qalab.progress import Progress, portion, reporting
+from qalab.solvers.choice import solve
 from qalab.threads import one_blas_thread
 
 SIGMAS = 4  # how far a peak must stand out of the noise; among some hundred delays, 3 would often be chance
@@ -56,7 +57,7 @@ def delay_scan(
     delayed.add_bath(bath, replace(feedback, delay=grid[-1]))
     with reporting(progress, "delay scan") as report, one_blas_thread():
         no_feedback = float(in_eigenframes(setup, portion(report, 0, 0.05))[1]["success"])
-        method, points = Trajectories(delayed, ensemble, portion(report, 0.05, 0.1), records=False), []
+        method, points = Trajectories(*solve(delayed, portion(report, 0.05, 0.1), True), ensemble, records=False), []
         for delay, start, end in zip(grid.tolist(), shares, shares[1:]):
             method.loop = method.loop and method.loop._replace(delay=delay)
             values = ensemble.tally(method.batch, BATCH, portion(report, start, end)).values()

@@ -68,15 +68,19 @@ class Jumping:
         return states
 
     def events(self, first: int) -> dict[str, np.ndarray]:
-        """The columns of the jumps and of the detections, by trajectory, whose numbers start at `first`."""
-        log = self.log[: self.work.logged[0]]
-        log, columns = log.take(log["trajectory"].argsort(kind="stable")), ["time", "source", "target", "channel"]
-        found = {}
-        for event in ["jump"] + ["detection"] * (self.loop is not None):
-            found[f"{event}_trajectory"] = first + log["trajectory"].astype(np.int64)
-            found |= {f"{event}_{name}": log[name].copy() for name in columns}
-            log, columns = log.compress(log["half"] >= 0), [*columns, "feedback_time"]
-        return found
+        """The columns of the jumps and of the detections."""
+        return events(self.log[: self.work.logged[0]], first, self.loop is not None)
+
+
+def events(log: np.ndarray, first: int, detections: bool) -> dict[str, np.ndarray]:
+    """A log as columns, by trajectory, whose numbers start at `first`."""
+    log, columns = log.take(log["trajectory"].argsort(kind="stable")), ["time", "source", "target", "channel"]
+    found = {}
+    for event in ["jump"] + ["detection"] * detections:
+        found[f"{event}_trajectory"] = first + log["trajectory"].astype(np.int64)
+        found |= {f"{event}_{name}": log[name].copy() for name in columns}
+        log, columns = log.compress(log["half"] >= 0), [*columns, "feedback_time"]
+    return found
 
 
 @kernel()
@@ -99,7 +103,7 @@ def _unravel(
         if arriving and node > 0 and len(unitary):
             states = states @ unitary[node - 1]
         while not _advance(tables, loop, half, begin, end, states, work, log, keep_jumps):
-            log = _doubled(log)
+            log = doubled(log)
         if loop is not None and loop.flush and half == 2 * len(tables.time) - 3:
             for i in range(len(states)):
                 while work.waiting[i, 0] >= 0 and not work.stop[0]:
@@ -114,7 +118,8 @@ def _unravel(
 
 
 @kernel()
-def _doubled(log: np.ndarray) -> np.ndarray:
+def doubled(log: np.ndarray) -> np.ndarray:
+    """The log with twice the room."""
     longer = np.empty(2 * len(log), EVENT)
     for row in range(len(log)):
         longer[row] = log[row]

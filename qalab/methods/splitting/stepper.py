@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qalab.describe.protocol import Gate
-from qalab.equations.equation import Generator
 from qalab.frames.algebra import conjugate
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.link import Link, propagator, skipped_crossings
@@ -30,7 +29,7 @@ class Node(NamedTuple):
 
     point: Point
     frame: Frame
-    generator: Generator | None
+    generator: Any  # what the equation gives, or None without a bath
 
     @property
     def lamb_shift(self) -> np.ndarray | None:
@@ -58,7 +57,9 @@ class Stepper:
     def __init__(self, setup: Setup, frames: Frames) -> None:
         self.frames, self.tol = frames, setup.tol
         self.equation, self.couplings = setup.equation, setup.couplings(frames)
+        self.steady = getattr(self.equation, "steady", False)
         self.taken = 0  # errors of phase add up, so a run of many steps must take better ones
+        self.uncertainty: np.ndarray | None = None  # an error in rho that only matters if it is measured
         self.unresolved = 0.0  # the error of the steps that could not be halved again
 
     def node(self, point: Point) -> Node:
@@ -97,7 +98,7 @@ class Stepper:
 
         `watched` says that the state will be recorded, so that errors which the bath soon forgets count too.
         """
-        if start.point.place != end.place or not getattr(self.equation, "steady", False):
+        if start.point.place != end.place or not self.steady:
             yield from self._refine(self.step(start, self.node(end)), rho, watched, 0)
             return
         for point in (start.point.halfway(end), end):  # in a pause U and D commute, and any step is exact

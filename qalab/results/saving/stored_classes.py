@@ -12,6 +12,7 @@ from qalab.describe.fluctuators import Fluctuators
 from qalab.describe.problem import Problem
 from qalab.describe.protocol import Protocol
 from qalab.describe.schedule import Schedule
+from qalab.equations.cgme import CoarseGrained
 from qalab.models.ara import ARA
 from qalab.models.circuits import FluxQubit, Transmon
 from qalab.models.custom import Custom
@@ -23,6 +24,7 @@ STORED_CLASSES: dict[str, Any] = {
     "ARA": ARA,
     "Bath": Bath,
     "Chebyshev": Chebyshev,
+    "CoarseGrained": CoarseGrained,
     "Custom": Custom,
     "Feedback": Feedback,
     "Fluctuators": Fluctuators,

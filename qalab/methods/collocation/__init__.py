@@ -1,0 +1,1 @@
+"""Implicit steps, for equations whose dissipator does not commute with H."""

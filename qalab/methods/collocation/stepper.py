@@ -1,0 +1,155 @@
+"""Steps for an equation that is not secular: rho is a smooth part, which Radau's method carries, plus oscillations.
+
+The equation is linear, so any such split is right if both parts are carried rightly. A step is halved until it agrees
+with its two halves, damps no oscillation, and skips no avoided crossing.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from qalab.frames.frame import Frames
+from qalab.frames.link import skipped_crossings
+from qalab.methods.collocation.oscillations import Feed, turned
+from qalab.methods.collocation.radau import NODES, Radau, bohr
+from qalab.methods.setup import Setup
+from qalab.methods.splitting.stepper import DEEPEST, NO_CHANNELS, Node, Step, Stepper
+from qalab.methods.timeline import Point
+
+MOST_EXACT = 600  # elements of rho, up to which a pause is one matrix exponential
+
+
+class Result(NamedTuple):
+    """A step's outcome."""
+
+    rho: np.ndarray
+    oscillation: np.ndarray  # the part of rho that oscillates
+    began_with: Any = None  # and that part at the start
+    smooth: Any = None  # the rest, at the start and at each stage
+    damped: float = 0.0  # the largest oscillation that was lost
+    slip: Any = 0  # an estimate of what the errors in their frequencies do to the oscillations
+
+
+class Collocation(Stepper):
+    """Carries a density matrix between the kept levels of successive frames.
+
+    Beside it goes the `uncertainty` that the oscillations' phases leave in it. Most of that is never measured. If too
+    much is, the run starts again with `setup.resolve_phases`, and short steps then resolve what cannot be carried.
+    """
+
+    def __init__(self, setup: Setup, frames: Frames) -> None:
+        super().__init__(setup, frames)
+        self.duration, self.resolve_phases, self.length = setup.protocol.duration, setup.resolve_phases, np.inf
+        self.last, self.pause = Result(*np.zeros((2, frames.levels, frames.levels), complex)), dict[Any, np.ndarray]()
+
+    def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
+        """The state after a pulse or a jump of H."""
+        self.uncertainty = None if self.uncertainty is None else turned(step, self.uncertainty)
+        return turned(step, rho)
+
+    def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
+        if start.point.place == end.place and self.steady and self.frames.same_sector.sum() <= MOST_EXACT:
+            for point in (start.point.halfway(end), end):
+                step = self.step(start, start._replace(point=point))
+                self.uncertainty = (
+                    None if self.uncertainty is None else self._rest(start, self.uncertainty, step.duration)
+                )
+                start, rho = step.end, self._rest(start, rho, step.duration)
+                yield step, rho
+            return
+        if not self.steady:  # a pulse may just have changed what the bath remembers
+            after = start.point._replace(time=np.nextafter(start.point.time, np.inf))
+            start = start._replace(generator=self.node(after).generator)
+        state = self.last if rho is self.last.rho else Result(rho, 0 * rho)
+        waiting: list[tuple[Point, int, Radau | None]] = [(end, 0, None)]
+        while waiting:
+            end, depth, whole = waiting.pop()
+            middle, halves, error = start.point.halfway(end), list[Any]([None, None]), np.inf
+            if end.time - start.point.time <= self.length or depth == DEEPEST:
+                whole = whole or self._radau(start, self.node(end))
+                first = self._radau(start, self.node(middle))
+                halves = [first, self._radau(first.end, whole.end)]
+                steps, results, error = self._compare(whole, halves, state, depth == DEEPEST)
+            if not error <= self.tol and depth < DEEPEST:
+                waiting += [(end, depth + 1, halves[1]), (middle, depth + 1, halves[0])]
+                continue
+            self.unresolved += 0 if error <= self.tol else error
+            self.taken += 1  # now and then it tries far longer steps, which may carry what these resolve
+            self.length = (end.time - start.point.time) * (1.001 if error > self.tol / 12 and self.taken % 8 else 4.001)
+            for step, state in zip(steps, results):
+                if not self.resolve_phases and (self.uncertainty is not None or np.any(state.slip)):
+                    self.uncertainty = turned(step, state.slip + (0 if self.uncertainty is None else self.uncertainty))
+                yield step, state.rho
+            start = steps[1].end
+        self.last = state
+
+    def _radau(self, start: Node, end: Node) -> Radau:
+        first, last = np.array(start.point), np.array(end.point)
+        inner = [self.node(Point(*(first + c * (last - first)).tolist())) for c in NODES[:2]]
+        return Radau(start, [*inner, end], self.frames)
+
+    def _compare(
+        self, whole: Radau, halves: Any, state: Result, forced: bool
+    ) -> tuple[list[Step], list[Result], float]:
+        """Both halves of a step, the state after each, and the error that they would bring to the run."""
+        steps, rho, error = [self.step(each.start, each.end) for each in halves], state.rho, 0.0
+        for step in steps:
+            if step.link is not None and step.link.crosses:
+                error += 10 * skipped_crossings(step.link, step.duration, rho, NO_CHANNELS)
+            rho = step.unitary @ rho @ step.unitary.conj().T
+        if error > self.tol and not forced:
+            return steps, [], error
+        coarse = self._take(whole, state, None)
+        guesses = whole.halves(coarse.smooth, halves[0])
+        halfway = self._take(halves[0], state._replace(oscillation=coarse.began_with), guesses[0])
+        fine = self._take(halves[1], halfway, guesses[1])
+        # The halves are some 30 times better than the whole, but the errors of many steps add up.
+        error += abs(fine.rho - coarse.rho).max() * max(0.5, self.taken / 100) + halfway.damped + fine.damped
+        return steps, [halfway, fine], error
+
+    def _take(self, radau: Radau, state: Result, guess: np.ndarray | None) -> Result:
+        """One step. What it would damp is moved into the oscillating part, where that can be carried."""
+        start, length, faint = radau.start, radau.length, self.tol / (5 + self.taken / 10)
+        angles, decay = length * abs(bohr(start)), np.maximum(-start.generator.diagonal.real, 0)
+        carried = fast = (angles > 1) & (angles > 3 * length * decay)
+        negligible = self.tol / 3 / np.clip(abs(start.generator.loss).max() * self.duration, 1e-30, 1)
+        oscillation, fed, shift, surviving = (
+            state.oscillation * fast,
+            0 * state.rho,
+            0 * decay,
+            np.exp(-decay * length / 2),
+        )
+        for tries_left in (2, 1, 0):
+            if (size := abs(oscillation)).max() > 0:
+                feed = Feed(start, oscillation, length, negligible)
+                missed, shift = feed.left_out(fast)
+                life = self.duration / (1 + decay * self.duration) / 3
+                carried = carried & (size * (missed + self.resolve_phases * shift * life) <= self.tol)
+                fed = feed(oscillation := oscillation * carried)
+            smooth = radau.solve(state.rho - oscillation + fed * ~carried, max(faint / 20, 1e-14), guess)
+            found = radau.oscillation(smooth)
+            lost = abs(found) * surviving * np.minimum(1, angles / 4.4) ** 6  # by the error of Radau's method
+            if not (tries_left and (lost * carried).max() > faint):
+                break
+            oscillation, guess = oscillation + found * carried, None
+        damped, rho = float((lost * (angles > 3)).max()), radau.last(smooth)
+        if not abs(oscillation).max() > faint / 100:
+            return Result(rho, 0 * rho, 0 * rho, smooth, damped)
+        after = turned(self.step(start, radau.end), oscillation + fed * carried)
+        after = after + Feed(radau.end, after, -length, negligible)(after)
+        slip = 1j * np.sign(bohr(start)) * np.minimum(shift * length, 1) * oscillation
+        return Result(rho + after, after, oscillation, smooth, damped, slip)
+
+    def _rest(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
+        """The exact state after a pause, through the real matrix Re rho + Im rho."""
+        (a, c), key = np.nonzero(self.frames.same_sector), (node.point.place, f"{time:.12e}")
+        if key not in self.pause:
+            matrix = node.generator.entries(a[:, None], c[:, None], a, c) - 1j * np.diag(bohr(node)[a, c])
+            self.pause = dict(list(self.pause.items())[-8:]) | {
+                key: expm(time * (matrix.real + matrix.imag[:, np.lexsort((a, c))]))
+            }
+        real = np.zeros(rho.shape)
+        real[a, c] = self.pause[key] @ (rho.real + rho.imag)[a, c]
+        return (real + real.T) / 2 + 0.5j * (real - real.T)
