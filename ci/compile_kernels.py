@@ -16,6 +16,7 @@ def stepper() -> None:
 
 
 def others() -> None:
+    qa.trajectories(QUBIT, qa.forward(500), BATH, equation="ule", initial="0", count=1, progress=False)
     qa.svmc(QUBIT, qa.forward(2), count=1, progress=False)
     qa.telegraph(QUBIT, PROTOCOL, qa.Fluctuators([0.1], [1]), count=1, progress=False)
     qa.spectrum(qa.ising([1] * 9, {}, qa.schedules.linear(2, 2)), 0.5, 1)

@@ -14,7 +14,7 @@ from qalab.equations.memory import memory_of
 from qalab.errors import InputError
 from qalab.frames.frame import Frame
 
-MOST_LEVELS = 40  # its generator is held as levels^4 numbers
+MOST_LEVELS = 32  # its generator is held as levels^4 numbers
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,14 @@ class CoarseGrained:
         if (kept := len(frame.cluster)) > MOST_LEVELS:
             raise InputError(f'cgme takes at most {MOST_LEVELS} levels, got {kept}; pass levels=, or equation="ule"')
         shifts = (each.shift_by_dropped(frame) for each in couplings if each.bath.lamb_shift)
-        return _Dense(couplings, frame, sum(self._pairs(each, frame) for each in couplings), sum(shifts))
+        pairs, each_element = (
+            sum(self._pairs(each, frame) for each in couplings),
+            np.eye(kept**2).reshape(kept, kept, -1),
+        )
+        return FullGenerator(couplings, frame, pairs, each_element, sum(shifts))
 
     def _pairs(self, coupling: Coupling, frame: Frame) -> Any:
-        """G(w_ab, w_cd) sum_k A_ab A_cd^*, by (a, b, c, d)."""
+        """G(w_ab, w_cd) sum_k A_ab A_cd^*, by (a, b, cd)."""
         found, kept, window = coupling.transitions(frame), len(frame.cluster), self.averaging_time or 1.0
         memory, nudge = memory_of(coupling.bath, coupling.reach(frame)), 1e-3  # keeps equal frequencies apart
         w = found.frequency[:kept, :kept].ravel() + np.array([[0], [nudge], [-nudge]]) / window
@@ -58,22 +62,5 @@ class CoarseGrained:
         apart = (wave * own - own[:, None] / wave) / (2j * np.where(close, 1, half))
         pairs, elements = np.where(close, (equal[:, None] + equal) / 2, apart), found.elements.reshape(kept**2, -1)
         return ((pairs if coupling.bath.lamb_shift else pairs.real) * (elements @ elements.conj().T)).reshape(
-            [kept] * 4
+            kept, kept, -1
         )
-
-
-class _Dense(FullGenerator):
-    """A generator whose terms are no short sum of products."""
-
-    def __init__(self, couplings: Sequence[Coupling], frame: Frame, pairs: Any, hamiltonian: Any) -> None:
-        self.couplings, self.frame, self.same_sector = couplings, frame, couplings[0].frames.same_sector
-        self.gain = np.ascontiguousarray(pairs.swapaxes(1, 2), complex)
-        self.loss = (np.einsum("abad->db", pairs) + 1j * hamiltonian) * self.same_sector
-
-    def apply(self, rho: np.ndarray) -> np.ndarray:
-        half = self.gain.reshape(len(rho), len(rho), -1) @ rho.ravel() - self.loss @ rho
-        return (half + half.conj().T) * self.same_sector
-
-    def entries(self, a: Any, c: Any, b: Any, d: Any) -> np.ndarray:
-        gain = self.gain[a, c, b, d] + self.gain[c, a, d, b].conj()
-        return gain - self.loss[a, b] * (c == d) - self.loss[c, d].conj() * (a == b)

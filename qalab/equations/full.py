@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from qalab.compiled import kernel
 from qalab.equations.coupling import Coupling
 from qalab.equations.equation import Dissipator
 from qalab.equations.secular import dissipator
 from qalab.frames.frame import Frame
+
+Terms = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # left by (a, k, b), right^+ by (k, d, c), loss, sectors
 
 
 class FullGenerator:
@@ -23,31 +26,62 @@ class FullGenerator:
     def __init__(
         self, couplings: Sequence[Coupling], frame: Frame, left: Any, right: Any, hamiltonian: Any = 0
     ) -> None:
-        self.couplings, self.frame, self.left, self.right = couplings, frame, left, right
-        self.same_sector, size = couplings[0].frames.same_sector, len(left)
-        self.rows = left.transpose(0, 2, 1).reshape(-1, size).astype(complex)
-        self.columns = right.transpose(2, 1, 0).reshape(-1, size).conj().astype(complex)
-        self.loss = (
-            right.transpose(1, 0, 2).reshape(size, -1).conj() @ self.rows + 1j * hamiltonian
-        ) * self.same_sector
+        self.couplings, self.frame, self.right, frames = couplings, frame, right, couplings[0].frames
+        rows, columns = np.array(left.swapaxes(1, 2), complex, order="C"), np.array(right.T.conj(), complex, order="C")
+        loss = right.swapaxes(0, 1).reshape(len(left), -1).conj() @ rows.reshape(-1, len(left)) + 1j * hamiltonian
+        self.loss = loss * frames.same_sector
+        self.terms = rows, columns, self.loss, frames.sector
+        self.diagonal = _diagonal(self.terms)  # how fast each element of rho changes itself
 
     @cached_property
     def secular(self) -> Dissipator:
         """The secular equation's jumps, from which the cost of truncation is estimated."""
         return dissipator(self.couplings, self.frame)
 
-    @cached_property
-    def diagonal(self) -> np.ndarray:
-        """How fast each element of rho changes itself."""
-        a = np.arange(len(self.loss))
-        return self.entries(a[:, None], a, a[:, None], a)
-
     def apply(self, rho: np.ndarray) -> np.ndarray:
         """D(rho), for a Hermitian rho."""
-        half = (self.rows @ rho).reshape(len(rho), -1) @ self.columns - self.loss @ rho
-        return (half + half.conj().T) * self.same_sector
+        return act(self.terms, np.ascontiguousarray(rho, complex))
 
-    def entries(self, a: Any, c: Any, b: Any, d: Any) -> np.ndarray:
-        """How fast rho[b, d] feeds rho[a, c], for arrays of levels."""
-        gain = np.vecdot(self.right[c, d], self.left[a, b]) + np.vecdot(self.left[c, d], self.right[a, b])
-        return gain - self.loss[a, b] * (c == d) - self.loss[c, d].conj() * (a == b)
+
+@kernel()
+def act(terms: Terms, rho: np.ndarray) -> np.ndarray:
+    """D(rho), for a Hermitian rho."""
+    (rows, columns, loss, sector), size = terms, len(rho)
+    change = (rows.reshape(-1, size) @ rho).reshape(size, -1) @ columns.reshape(-1, size)
+    lost = loss @ rho
+    for a in range(size):
+        for c in range(a + 1):
+            total = (
+                change[a, c] - lost[a, c] + (change[c, a] - lost[c, a]).conjugate() if sector[a] == sector[c] else 0j
+            )
+            change[a, c], change[c, a] = total, total.conjugate()
+    return change
+
+
+@kernel(forceinline=True, allocates=False)
+def entry(terms: Terms, a: int, c: int, b: int, d: int) -> complex:
+    """How fast rho[b, d] feeds rho[a, c]."""
+    rows, columns, loss, _ = terms
+    total = -loss[a, b] * (c == d) - loss[c, d].conjugate() * (a == b)
+    for k in range(len(columns)):
+        total += rows[a, k, b] * columns[k, d, c] + (rows[c, k, d] * columns[k, b, a]).conjugate()
+    return total
+
+
+@kernel()
+def entries(terms: Terms, a: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """The matrix of D between the elements rho[a, c]."""
+    matrix = np.empty((len(a), len(a)), np.complex128)
+    for i in range(len(a)):
+        for j in range(len(a)):
+            matrix[i, j] = entry(terms, a[i], c[i], a[j], c[j])
+    return matrix
+
+
+@kernel()
+def _diagonal(terms: Terms) -> np.ndarray:
+    diagonal = np.empty_like(terms[2])
+    for a in range(len(diagonal)):
+        for c in range(len(diagonal)):
+            diagonal[a, c] = entry(terms, a, c, a, c)
+    return diagonal

@@ -37,7 +37,7 @@ def support(bath: Environment, reach: float) -> np.ndarray:
     return edges[abs(edges) <= 2 * abs(edges[rates >= 1e-10 * rates.max()]).max()]
 
 
-def ramp(x: np.ndarray) -> np.ndarray:
+def _ramp(x: np.ndarray) -> np.ndarray:
     """int_0^1 (1 - u) exp(ixu) du."""
     small = abs(x) < 1e-2
     safe = np.where(small, 1, x)
@@ -48,7 +48,7 @@ def ramp(x: np.ndarray) -> np.ndarray:
 
 def _transform(x: np.ndarray, f: np.ndarray, k: float) -> np.ndarray:
     """int f(x) exp(ikx) dx over each interval, for an f that is linear in it."""
-    waves, weight = f * np.exp(1j * k * x), np.diff(x) * ramp(k * np.diff(x))
+    waves, weight = f * np.exp(1j * k * x), np.diff(x) * _ramp(k * np.diff(x))
     return waves[:-1] * weight + waves[1:] * weight.conj()
 
 

@@ -114,7 +114,7 @@ class Eigenframes:
             return
         seen = [abs(np.vdot(each, error)) / (abs(each).max() or 1) for each in self.readout.observables(frame)]
         basis = self.frames.space.lift(frame.kept) if final else np.eye(len(error))
-        if max(abs(np.vecdot(basis, basis @ error)).max(), *seen, 0) > self.setup.tol:
+        if max(abs(np.vecdot(basis, basis @ error)).max(), *seen, 0) > self.setup.tol / 2:
             raise PhasesMatter
 
     def _sudden(self, state: State, end: Node, gate: Gate | None) -> State:

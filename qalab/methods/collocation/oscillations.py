@@ -6,48 +6,83 @@ taken to first order, with the oscillating integrals in closed form. The second 
 
 import numpy as np
 
-from qalab.equations.memory import ramp
-from qalab.methods.collocation.radau import bohr
+from qalab.compiled import kernel
+from qalab.equations.full import Terms, entry
+from qalab.frames.algebra import adjoint
 from qalab.methods.splitting.stepper import Node, Step
 
-MOST_TERMS = 2**18  # of the first-order feed
+MOST_TERMS = 2**22  # of the first-order feed
 
 
-class Feed:
-    """What the oscillations at a node feed into every element of rho, in a step of `time` ns from it or back to it.
+def feed(node: Node, oscillation: np.ndarray, time: float, negligible: float) -> tuple[np.ndarray, ...]:
+    """This node's share of what the oscillations feed into rho, in a step of `time` ns from it or back to it.
 
+    Then, for each oscillation: the part of it that the slow elements miss, and its error of frequency in rad/ns.
     Only the largest are counted, and none below `negligible`.
     """
+    if (most := 2 * max(1, MOST_TERMS // node.generator.right.size)) < oscillation.size:
+        negligible = max(negligible, np.partition(abs(oscillation), -most - 1, None)[-most - 1])
+    energies = node.frame.energies[: len(oscillation)]
+    frequency = energies[:, None] - energies - node.generator.diagonal.imag
+    return _feed(node.generator.terms, frequency, oscillation, time, negligible)
 
-    def __init__(self, node: Node, oscillation: np.ndarray, time: float, negligible: float) -> None:
-        generator, size, levels = node.generator, np.triu(abs(oscillation), 1), np.arange(len(oscillation))
-        count = min(int((size > negligible).sum()), max(1, MOST_TERMS // size.size))
-        self.largest = b, d = np.unravel_index(np.argsort(-size, None)[:count], size.shape)
-        self.rates = generator.entries(levels[:, None, None], levels[:, None], b, d) * generator.same_sector[..., None]
-        self.rates[b, d, np.arange(count)] = 0
-        frequency = bohr(node) - generator.diagonal.imag
-        self.node, self.time, self.angles = node, abs(time), time * (frequency[..., None] - frequency[b, d])
 
-    def __call__(self, oscillation: np.ndarray) -> np.ndarray:
-        """This node's share of the step. Many radians from resonance the far end's phase is unknown, and left out."""
-        x = self.angles
-        cube = x * x * x / 6**4
-        half = self.time * (self.rates * ((ramp(x) + 1j * cube) / (1 + x * cube))) @ oscillation[self.largest]
-        return half + half.conj().T
-
-    def left_out(self, fast: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each oscillation: the part of it that the slow elements miss, and its error of frequency in rad/ns."""
-        speed = abs(self.node.generator.loss).max()
-        missed, shift = speed / np.maximum(abs(bohr(self.node)), 1 / self.time), np.full(fast.shape, speed)
-        reach = self.time * abs(self.angles) / (1 + self.angles**2)
-        shifts = (self.rates.real**2 + self.rates.imag**2) * reach
-        for each, values in ((missed, (shifts * reach)[~fast].sum(axis=0)), (shift, shifts.sum(axis=(0, 1)))):
-            each[self.largest] = each[self.largest[::-1]] = values
-        return missed, shift
+@kernel(error_model="numpy", fastmath={"contract"})
+def _feed(terms: Terms, frequency: np.ndarray, oscillation: np.ndarray, time: float, negligible: float) -> tuple:
+    size, sector, length, speed = len(oscillation), terms[3], abs(time), 0.0
+    fed, waves, missed, shift = (
+        np.zeros_like(oscillation),
+        np.empty_like(oscillation),
+        frequency.copy(),
+        frequency.copy(),
+    )
+    for a in range(size):
+        speed = max(speed, abs(terms[2][a, a].real))
+        for c in range(size):
+            waves[a, c] = np.exp(1j * time * frequency[a, c])
+    for b in range(size):
+        for d in range(b + 1):
+            lost, moved = speed / max(abs(frequency[b, d]), 1 / length), speed
+            if b != d and abs(oscillation[b, d]) > negligible:
+                lost = moved = 0.0
+                for a in range(size):
+                    for c in range(size):
+                        if sector[a] != sector[c] or (a == b and c == d):
+                            continue
+                        rate, x = entry(terms, a, c, b, d), time * (frequency[a, c] - frequency[b, d])
+                        # int (1 - u) exp(ixu) du. Many radians from resonance, the far end's phase is unknown and fades.
+                        square, wave = x * x, waves[a, c] * waves[d, b]
+                        ramp = 0.5 + 1j * x / 6 if square < 1e-5 else (1 + 1j * x - wave) * (1 / square)
+                        term = (
+                            rate
+                            * oscillation[b, d]
+                            * (ramp + 1j * x * square / 1296)
+                            * (length / (1 + square**2 / 1296))
+                        )
+                        fed[a, c] += term
+                        fed[c, a] += term.conjugate()
+                        reach = length * abs(x) / (1 + square)
+                        second = (rate.real**2 + rate.imag**2) * reach
+                        moved, lost = moved + second, lost + second * reach * (abs(time * frequency[a, c]) <= 1)
+            missed[b, d] = missed[d, b] = lost
+            shift[b, d] = shift[d, b] = moved
+    return fed, missed, shift
 
 
 def turned(step: Step, oscillation: np.ndarray) -> np.ndarray:
     """Coherences after a step of the closed system, with their own decay and Lamb shift."""
-    apart = step.duration / 2 * (1 - np.eye(len(oscillation)))
-    first, last = (np.exp(apart * node.generator.diagonal) for node in (step.start, step.end))
-    return step.unitary @ (oscillation * first) @ step.unitary.conj().T * last
+    return _turned(step.unitary, oscillation, step.start.generator.diagonal, step.end.generator.diagonal, step.duration)
+
+
+@kernel()
+def _turned(unitary: np.ndarray, rho: np.ndarray, first: np.ndarray, last: np.ndarray, time: float) -> np.ndarray:
+    return _fade(unitary @ _fade(rho.copy(), first, time / 2) @ adjoint(unitary), last, time / 2)
+
+
+@kernel()
+def _fade(rho: np.ndarray, rates: np.ndarray, time: float) -> np.ndarray:
+    for a in range(len(rho)):
+        for c in range(a):
+            rho[a, c] *= np.exp(rates[a, c] * time)
+            rho[c, a] = rho[a, c].conjugate()
+    return rho

@@ -4,11 +4,11 @@ The three stages are one linear system. GMRES solves it, preconditioned stage by
 the slow coherences, and by each fast coherence's own frequency and decay.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from qalab.frames.algebra import nearest_unitary
+from qalab.compiled import kernel
+from qalab.equations.full import Terms, act, entries
+from qalab.frames.algebra import adjoint, nearest_unitary
 from qalab.frames.frame import Frames
 from qalab.methods.splitting.stepper import Node
 
@@ -24,29 +24,7 @@ MOST_SLOW = 600  # elements in the preconditioner's dense block
 MOST_ITERATIONS = 60
 
 
-class Stage:
-    """The generator at one node of a step of the given length, and the inverse of most of (shift - length * it)."""
-
-    def __init__(self, node: Node, start: Node, frames: Frames, length: float, shift: float) -> None:
-        generator, overlap = node.generator, node.frame.kept.conj().T @ start.frame.kept
-        self.turn = (nearest_unitary(overlap) * frames.same_sector if frames.truncated else overlap).astype(complex)
-        self.back, self.apply, self.length = self.turn.conj().T, generator.apply, length
-        self.phases = -1j * length * bohr(node)
-        self.diagonal = 1 / (shift - self.phases - length * generator.diagonal)
-        fastest = 2 * length * abs(generator.loss.diagonal().real).max()
-        distance = np.where(frames.same_sector, abs(self.phases), np.inf) - np.eye(frames.levels)
-        limit = 3 * fastest if fastest > 1 else 0
-        if distance.size > MOST_SLOW:
-            limit = min(limit, max(0, np.partition(distance, MOST_SLOW, None)[MOST_SLOW]))
-        self.slow = a, c = np.nonzero(distance < limit)
-        block = np.diag(shift - self.phases[a, c]) - length * generator.entries(a[:, None], c[:, None], a, c)
-        self.inverse = np.linalg.inv(block)
-
-    def solve(self, source: np.ndarray) -> np.ndarray:
-        """The preconditioner, from this stage's basis to that of the start."""
-        solved = source * self.diagonal
-        solved[self.slow] = self.inverse @ source[self.slow]
-        return self.back @ solved @ self.turn
+Stage = tuple  # the generator's terms, the turn from the start's basis and back, h (E_a - E_b), and the preconditioner
 
 
 def bohr(node: Node) -> np.ndarray:
@@ -60,70 +38,146 @@ class Radau:
 
     def __init__(self, start: Node, nodes: list[Node], frames: Frames) -> None:
         self.start, self.end, self.length = start, nodes[-1], nodes[-1].point.time - start.point.time
-        self.stages = [Stage(node, start, frames, self.length, LOWER[i, i]) for i, node in enumerate(nodes)]
+        self.angles, stages = self.length * bohr(start), []
+        for node, shift in zip(nodes, LOWER.diagonal()):
+            turn, generator, angles = (
+                node.frame.kept.conj().T @ start.frame.kept,
+                node.generator,
+                self.length * bohr(node),
+            )
+            turn = (nearest_unitary(turn) * frames.same_sector if frames.truncated else turn).astype(complex)
+            stages.append(_stage(generator.terms, generator.diagonal, turn, angles, self.length, shift))
+        self.stages = tuple(stages)
 
-    def solve(self, rho: np.ndarray, accuracy: float, guess: np.ndarray | None) -> np.ndarray:
-        """The state at the start and at each stage, in the basis of the start. It is NaN if GMRES does not converge."""
+    def solve(
+        self, rho: np.ndarray, accuracy: float, guess: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """How far rho moves to each stage, in the basis of the start; the state at the end, in its own; and the
+        amplitude of each oscillation in rho that the step does not resolve. They are NaN if GMRES does not converge.
+        """
+        wanted = _precondition(self.stages, SLOPES.sum(axis=1)[:, None, None] * rho, np.zeros((3, *rho.shape), complex))
+        values = _gmres(self.stages, self.length, wanted, wanted if guess is None else guess + rho, accuracy)
+        last = self.stages[2][1] @ values[2] @ self.stages[2][2]
+        return values - rho, (last + last.conj().T) / 2, _oscillation(self.stages, self.angles, rho, values)
 
-        def system(values: np.ndarray) -> np.ndarray:
-            own = [stage.turn @ value @ stage.back for stage, value in zip(self.stages, values)]
-            rates = [stage.phases * each + self.length * stage.apply(each) for stage, each in zip(self.stages, own)]
-            return self._precondition((SLOPES @ values.reshape(3, -1)).reshape(values.shape), rates)
-
-        wanted = self._precondition(SLOPES.sum(axis=1)[:, None, None] * rho, [0, 0, 0])
-        return np.array([rho, *_gmres(system, wanted, wanted if guess is None else guess + rho, accuracy)])
-
-    def last(self, values: np.ndarray) -> np.ndarray:
-        """The state at the end, in the basis there."""
-        rho = self.stages[-1].turn @ values[-1] @ self.stages[-1].back
-        return (rho + rho.conj().T) / 2
-
-    def halves(self, values: np.ndarray, first: "Radau") -> list[np.ndarray]:
-        """How far the cubic through the values moves to the stages of each half, as guesses for those steps."""
-        moved, middle = np.tensordot(HALVES, values[1:] - values[0], 1), first.stages[-1]
-        return [moved[:3], middle.turn @ (moved[3:] - moved[2]) @ middle.back]
-
-    def oscillation(self, values: np.ndarray) -> np.ndarray:
-        """The amplitude of each oscillation that the step does not resolve, from how the stages miss the start."""
-
-        def fast(angles: np.ndarray) -> np.ndarray:  # a smooth filter, which keeps a turning basis out of the estimate
-            return 1 - 1 / (1 + angles**2)
-
-        angles = self.length * bohr(self.start)
-        missed = fast(angles) * values[0]
-        for weight, stage, value in zip(BACK, self.stages, values[1:]):
-            missed -= stage.back @ (weight * fast(stage.phases.imag) * (stage.turn @ value @ stage.back)) @ stage.turn
-        y = 1j / np.where(abs(angles) > 1, angles, np.inf)
-        return (
-            missed * (abs(angles) > 1) * (1 - y * y) * (1 - y * (9 - y * (36 - 60 * y)))
-        )  # over the share that is missed
-
-    def _precondition(self, slopes: np.ndarray, rates: list) -> np.ndarray:
-        for i, stage in enumerate(self.stages):
-            for j in range(i):
-                slopes[i] -= LOWER[i, j] * slopes[j]
-            slopes[i] = stage.solve(stage.turn @ slopes[i] @ stage.back - rates[i])
-        return slopes
+    def guesses(self, moved: np.ndarray) -> list[np.ndarray]:
+        """If this is the first half of a step that moved so, how far the cubic moves to the stages of each half."""
+        moved, (_, turn, back) = (HALVES @ moved.reshape(3, -1)).reshape(6, *moved.shape[1:]), self.stages[2][:3]
+        return [moved[:3], turn @ (moved[3:] - moved[2]) @ back]
 
 
-def _gmres(
-    system: Callable[[np.ndarray], np.ndarray], wanted: np.ndarray, guess: np.ndarray, accuracy: float
-) -> np.ndarray:
-    """The x with system(x) = wanted. It is real-linear, and has far less overhead than SciPy's."""
+@kernel(error_model="numpy")
+def _stage(
+    terms: Terms, diagonal: np.ndarray, turn: np.ndarray, angles: np.ndarray, length: float, shift: float
+) -> Stage:
+    """The preconditioner inverts most of (shift - length * generator)."""
+    size, sector, factors, limit = len(turn), terms[3], np.empty_like(diagonal), 0.0
+    for a in range(size):
+        limit = max(limit, 6 * length * abs(terms[2][a, a].real))
+    rows, columns, count = np.empty(size * size, np.int64), np.empty(size * size, np.int64), -1
+    while count < 0 or count > max(MOST_SLOW, size):
+        count, limit = 0, limit / 2 if limit > 3 else 0.0
+        for a in range(size):
+            for c in range(size):
+                factors[a, c] = 1 / (shift + 1j * angles[a, c] - length * diagonal[a, c])
+                if a == c or (sector[a] == sector[c] and abs(angles[a, c]) < 2 * limit):
+                    rows[count], columns[count], count = a, c, count + 1
+    block = entries(terms, rows[:count], columns[:count])
+    for i in range(count):
+        for j in range(count):
+            block[i, j] *= -length
+        block[i, i] += shift + 1j * angles[rows[i], columns[i]]
+    return terms, turn, adjoint(turn), angles, factors, rows, columns, np.linalg.inv(block)
 
-    def flat(vector: np.ndarray) -> np.ndarray:
-        return system(vector.view(complex).reshape(wanted.shape)).view(float).ravel()
 
-    x = guess.view(float).ravel()
-    residual, (moves, images) = wanted.view(float).ravel() - flat(x), np.empty((2, MOST_ITERATIONS, len(x)))
-    for n in range(MOST_ITERATIONS):
-        if residual @ residual <= accuracy**2:
-            return (x + residual).view(complex).reshape(wanted.shape)
-        image = flat(residual)
-        known = images[:n] @ image
-        image -= known @ images[:n]
-        scale = (image @ image) ** -0.5
-        moves[n], images[n] = (residual - known @ moves[:n]) * scale, image * scale
-        step = images[n] @ residual
-        x, residual = x + step * moves[n], residual - step * images[n]
-    return wanted * np.nan
+@kernel()
+def _precondition(stages: tuple, slopes: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """Overwrite the `slopes`, in the start's basis, with the correction for slopes - rates, which are in their own."""
+    for i in range(3):
+        _, turn, back, _, factors, rows, columns, inverse = stages[i]
+        for j in range(i):
+            _add(slopes[i], -LOWER[i, j], slopes[j])
+        source, slow = turn @ slopes[i] @ back, np.empty(len(inverse), np.complex128)
+        _add(source, -1.0, rates[i])
+        for n in range(len(slow)):
+            slow[n] = source[rows[n], columns[n]]
+        for a in range(len(source)):
+            for c in range(len(source)):
+                source[a, c] *= factors[a, c]
+        for n, value in enumerate(inverse @ slow):
+            source[rows[n], columns[n]] = value
+        np.dot(back @ source, turn, slopes[i])
+    return slopes
+
+
+@kernel()
+def _system(stages: tuple, length: float, values: np.ndarray) -> np.ndarray:
+    slopes, rates = np.zeros_like(values), np.empty_like(values)
+    for i in range(3):
+        terms, turn, back, angles = stages[i][:4]
+        own = turn @ values[i] @ back
+        change = act(terms, own)
+        for a in range(len(own)):
+            for c in range(len(own)):
+                rates[i, a, c] = length * change[a, c] - 1j * angles[a, c] * own[a, c]
+        for j in range(3):
+            _add(slopes[i], SLOPES[i, j], values[j])
+    return _precondition(stages, slopes, rates)
+
+
+@kernel(error_model="numpy")
+def _gmres(stages: tuple, length: float, wanted: np.ndarray, guess: np.ndarray, accuracy: float) -> np.ndarray:
+    """The x with system(x) = wanted. The system is linear over the reals, and small enough for SciPy's to be slow."""
+    x, residual = guess.copy(), wanted.copy()
+    _add(residual, -1.0, _system(stages, length, x))
+    directions = [(x, x) for _ in range(0)]
+    while not _dot(residual, residual) <= accuracy**2:
+        if len(directions) == MOST_ITERATIONS:
+            _add(x, np.nan, x)
+            break
+        move, image = residual.copy(), _system(stages, length, residual)
+        for known_move, known_image in directions:
+            overlap = _dot(known_image, image) / _dot(known_image, known_image)
+            _add(move, -overlap, known_move)
+            _add(image, -overlap, known_image)
+        step = _dot(image, residual) / _dot(image, image)
+        _add(x, step, move)
+        _add(residual, -step, image)
+        directions.append((move, image))
+    _add(x, 1.0, residual)
+    return x
+
+
+@kernel(error_model="numpy")
+def _oscillation(stages: tuple, angles: np.ndarray, rho: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """An oscillation makes the parabola through the stages miss the start, by a known share of its amplitude."""
+    missed = _fast(rho.copy(), angles)
+    for i in range(3):
+        _, turn, back, own = stages[i][:4]
+        _add(missed, -BACK[i], back @ _fast(turn @ values[i] @ back, own) @ turn)
+    for a in range(len(rho)):
+        for c in range(len(rho)):
+            y = 1j / angles[a, c] if abs(angles[a, c]) > 1 else 0j
+            missed[a, c] *= (1 - y * y) * (1 - y * (9 - y * (36 - 60 * y))) if y else 0j
+    return missed
+
+
+@kernel(error_model="numpy")
+def _fast(rho: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Filter out the slow elements smoothly, which keeps a turning basis out of the estimate."""
+    for a in range(len(rho)):
+        for c in range(len(rho)):
+            rho[a, c] *= 1 - 1 / (1 + angles[a, c] ** 2)
+    return rho
+
+
+@kernel()
+def _add(total: np.ndarray, factor: float, more: np.ndarray) -> None:
+    own, other = total.reshape(-1).view(np.float64), more.reshape(-1).view(np.float64)
+    for n in range(len(own)):
+        own[n] += factor * other[n]
+
+
+@kernel()
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    return first.reshape(-1).view(np.float64) @ second.reshape(-1).view(np.float64)

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from qalab.equations.full import entries
 from qalab.frames.frame import Frames
 from qalab.frames.link import skipped_crossings
-from qalab.methods.collocation.oscillations import Feed, turned
+from qalab.methods.collocation.oscillations import feed, turned
 from qalab.methods.collocation.radau import NODES, Radau, bohr
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import DEEPEST, NO_CHANNELS, Node, Step, Stepper
@@ -27,8 +28,9 @@ class Result(NamedTuple):
     rho: np.ndarray
     oscillation: np.ndarray  # the part of rho that oscillates
     began_with: Any = None  # and that part at the start
-    smooth: Any = None  # the rest, at the start and at each stage
+    moved: Any = None  # how far the rest moved to each stage
     damped: float = 0.0  # the largest oscillation that was lost
+    resolving: float = 0.0  # for how many such steps an oscillation lives that cannot be carried
     slip: Any = 0  # an estimate of what the errors in their frequencies do to the oscillations
 
 
@@ -101,52 +103,55 @@ class Collocation(Stepper):
             rho = step.unitary @ rho @ step.unitary.conj().T
         if error > self.tol and not forced:
             return steps, [], error
-        coarse = self._take(whole, state, None)
-        guesses = whole.halves(coarse.smooth, halves[0])
-        halfway = self._take(halves[0], state._replace(oscillation=coarse.began_with), guesses[0])
-        fine = self._take(halves[1], halfway, guesses[1])
-        # The halves are some 30 times better than the whole, but the errors of many steps add up.
-        error += abs(fine.rho - coarse.rho).max() * max(0.5, self.taken / 100) + halfway.damped + fine.damped
+        coarse = self._take(whole, self.step(whole.start, whole.end), state, None)
+        guesses = halves[0].guesses(coarse.moved)
+        halfway = self._take(halves[0], steps[0], state._replace(oscillation=coarse.began_with), guesses[0])
+        fine = self._take(halves[1], steps[1], halfway, guesses[1])
+        # The halves are 15 to 30 times better than the whole, but the errors of many steps add up, those of phase most.
+        weight = max(0.5, self.taken / 100) * (4 if coarse.oscillation.any() else 1) + coarse.resolving / 6
+        error += weight * abs(fine.rho - coarse.rho).max() + halfway.damped + fine.damped
         return steps, [halfway, fine], error
 
-    def _take(self, radau: Radau, state: Result, guess: np.ndarray | None) -> Result:
+    def _take(self, radau: Radau, step: Step, state: Result, guess: np.ndarray | None) -> Result:
         """One step. What it would damp is moved into the oscillating part, where that can be carried."""
-        start, length, faint = radau.start, radau.length, self.tol / (5 + self.taken / 10)
-        angles, decay = length * abs(bohr(start)), np.maximum(-start.generator.diagonal.real, 0)
-        carried = fast = (angles > 1) & (angles > 3 * length * decay)
-        negligible = self.tol / 3 / np.clip(abs(start.generator.loss).max() * self.duration, 1e-30, 1)
-        oscillation, fed, shift, surviving = (
-            state.oscillation * fast,
-            0 * state.rho,
-            0 * decay,
-            np.exp(-decay * length / 2),
-        )
+        start, length, faint = radau.start, radau.length, self.tol / (20 + self.taken / 3)
+        angles, decay = abs(radau.angles), np.maximum(-start.generator.diagonal.real, 0)
+        carried = angles > np.maximum(1 if guess is None else 0.4, 3 * length * decay)  # halves follow their whole
+        negligible = self.tol / 3 / min(max(decay.max() * self.duration, 1e-30), 1)
+        weight = np.exp(-decay * length / 2) * np.minimum(1, angles / 4.4) ** 6  # what survives, by Radau's error
+        oscillation, smooth, fed, shift = state.oscillation * carried, state.rho, 0 * state.rho, 0 * decay
+        life, resolving = self.duration / (1 + decay * self.duration), 0.0
         for tries_left in (2, 1, 0):
-            if (size := abs(oscillation)).max() > 0:
-                feed = Feed(start, oscillation, length, negligible)
-                missed, shift = feed.left_out(fast)
-                life = self.duration / (1 + decay * self.duration) / 3
-                carried = carried & (size * (missed + self.resolve_phases * shift * life) <= self.tol)
-                fed = feed(oscillation := oscillation * carried)
-            smooth = radau.solve(state.rho - oscillation + fed * ~carried, max(faint / 20, 1e-14), guess)
-            found = radau.oscillation(smooth)
-            lost = abs(found) * surviving * np.minimum(1, angles / 4.4) ** 6  # by the error of Radau's method
-            if not (tries_left and (lost * carried).max() > faint):
+            if oscillation.any():
+                fed, missed, shift = feed(start, oscillation, length, negligible)
+                if (
+                    too_much := abs(oscillation) * (missed + self.resolve_phases * shift * life / 3) > self.tol / 2
+                ).any():
+                    oscillation, carried, resolving = (
+                        oscillation * ~too_much,
+                        carried & ~too_much,
+                        life[too_much].max() / length,
+                    )
+                    fed = feed(start, oscillation, length, negligible)[0]
+                smooth = state.rho - oscillation + fed * ~carried
+            moved, rho, found = radau.solve(smooth, max(faint / 3, 1e-14), guess)
+            lost = abs(found) * weight
+            if not (tries_left and lost[carried].max(initial=0) > faint):
                 break
             oscillation, guess = oscillation + found * carried, None
-        damped, rho = float((lost * (angles > 3)).max()), radau.last(smooth)
-        if not abs(oscillation).max() > faint / 100:
-            return Result(rho, 0 * rho, 0 * rho, smooth, damped)
-        after = turned(self.step(start, radau.end), oscillation + fed * carried)
-        after = after + Feed(radau.end, after, -length, negligible)(after)
-        slip = 1j * np.sign(bohr(start)) * np.minimum(shift * length, 1) * oscillation
-        return Result(rho + after, after, oscillation, smooth, damped, slip)
+        damped = float(lost[angles > 3].max(initial=0))
+        if not oscillation.any():
+            return Result(rho, oscillation, oscillation, moved, damped, resolving)
+        after = turned(step, oscillation + fed * carried)
+        after += feed(radau.end, after, -length, negligible)[0]
+        slip = 1j * np.sign(radau.angles) * np.minimum(shift * length, 1) * oscillation
+        return Result(rho + after, after * (abs(after).max() > faint / 4), oscillation, moved, damped, resolving, slip)
 
     def _rest(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
         """The exact state after a pause, through the real matrix Re rho + Im rho."""
         (a, c), key = np.nonzero(self.frames.same_sector), (node.point.place, f"{time:.12e}")
         if key not in self.pause:
-            matrix = node.generator.entries(a[:, None], c[:, None], a, c) - 1j * np.diag(bohr(node)[a, c])
+            matrix = entries(node.generator.terms, a.copy(), c.copy()) - 1j * np.diag(bohr(node)[a, c])
             self.pause = dict(list(self.pause.items())[-8:]) | {
                 key: expm(time * (matrix.real + matrix.imag[:, np.lexsort((a, c))]))
             }
