@@ -11,6 +11,7 @@ from qalab.describe import pulses, schedules
 from qalab.describe.bath import Bath, Ohmic
 from qalab.describe.feedback import Feedback
 from qalab.describe.fluctuators import Fluctuators
+from qalab.describe.hybrid import Hybrid
 from qalab.describe.problem import Problem
 from qalab.describe.protocol import Protocol, forward, hold, reverse, reverse_within
 from qalab.describe.schedule import Schedule
@@ -52,6 +53,7 @@ __all__ = [
     "FileWarning",
     "Fluctuators",
     "GHz",
+    "Hybrid",
     "InputError",
     "MHz",
     "Model",

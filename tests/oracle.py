@@ -56,3 +56,22 @@ def evolve(hamiltonian, points, start=None, couplings=(), rate=None, shift=None,
     for span in zip(times, times[1:]):
         flat = solve_ivp(slope, span, flat, "DOP853", rtol=1e-8, atol=1e-10).y[:, -1]
     return flat.reshape(size, size)
+
+
+def evolve_whole(hamiltonian, points, start, couplings, rate, equation):
+    """The same with no secular approximation and no Lamb shift, by "ule" or "bloch_redfield"."""
+    (times, values), size, couplings = np.transpose(points), len(start), np.array(couplings)
+
+    def slope(t, flat):
+        rho, h = flat.reshape(size, size), hamiltonian(np.interp(t, times, values))
+        energies, v = np.linalg.eigh(h)
+        gamma = rate(energies - energies[:, None])
+        filtered = v @ (v.conj().T @ couplings @ v * (np.sqrt(gamma) if equation == "ule" else gamma)) @ v.conj().T
+        other = (filtered if equation == "ule" else couplings).conj().swapaxes(1, 2)
+        half = -1j * h @ rho + (filtered @ rho @ other - other @ filtered @ rho).sum(axis=0) / 2
+        return (half + half.conj().T).ravel()
+
+    flat = np.outer(start, np.conj(start)).astype(complex).ravel()
+    for span in zip(times, times[1:]):
+        flat = solve_ivp(slope, span, flat, "DOP853", rtol=1e-8, atol=1e-10).y[:, -1]
+    return flat.reshape(size, size)

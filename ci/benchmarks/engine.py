@@ -34,7 +34,7 @@ def chain() -> qa.Model:
 
 
 def open_anneal(model: qa.Model, duration: float, bath: qa.Ohmic = BATH, **options: object) -> qa.Run:
-    return qa.master_equation(model, qa.forward(duration), bath, progress=False, **options)
+    return qa.master_equation(model, qa.forward(duration), bath, equation="secular", progress=False, **options)
 
 
 def for_qutip(model: qa.Model, duration: float) -> tuple[qutip.QobjEvo, qutip.Qobj]:
@@ -154,13 +154,16 @@ def many_trajectories() -> None:
     count, levels = (100, 4) if TINY else (10_000, 18)
 
     def sample(model: qa.Model, count: int, **options: object) -> qa.Run:
+        options["equation"] = "secular"
         return qa.trajectories(
             model, qa.forward(1e4), BATH, count=count, levels=levels, seed=1, progress=False, **options
         )
 
     def megabytes(count: int, keep_jumps: bool) -> float:
         call = f"{CHAIN}, qa.forward(1e4), qa.Ohmic(1.27e-4, 4 * qa.GHz, 2.6), count={count}, levels={levels}"
-        return peak_megabytes(f"import qalab as qa; qa.trajectories({call}, keep_jumps={keep_jumps})")
+        return peak_megabytes(
+            f"import qalab as qa; qa.trajectories({call}, keep_jumps={keep_jumps}, equation='secular')"
+        )
 
     sample(model := chain(), 2)
     seconds, memory = timed(lambda: sample(chain(), count))[0], megabytes(count, True)

@@ -14,6 +14,7 @@ def qubit():
 
 
 def run(feedback, count, **options):
+    options["equation"] = "secular"
     return qa.trajectories(qubit(), ANNEAL, BATH, feedback=feedback, count=count, seed=1, progress=False, **options)
 
 

@@ -17,7 +17,7 @@ chain = qa.ising([-0.25] + [0] * (length - 1), {{(i, i + 1): -1 for i in range(l
 exec(SET_UP, names := {})
 hamiltonian = names["probe"].hamiltonian(0.33)
 peer = timed(lambda: eigsh(hamiltonian, 18, which="SA"), 3)[0]
-call = f"qa.trajectories(probe, protocol, bath, levels=18, count={50 if TINY else 5000}, seed=1)"
+call = f"qa.trajectories(probe, protocol, bath, levels=18, count={50 if TINY else 5000}, seed=1, equation='secular')"
 seconds, memory = timed(lambda: peak_megabytes(SET_UP + call))
 row(
     "16-qubit probe, 10 us, 18 levels, 5000 trajectories, from a fresh Python, against one `eigsh`",
@@ -25,6 +25,8 @@ row(
     "at most 20 times, 2 GB",
     seconds <= 20 * peer and memory <= 2000,
 )
-seconds, memory = timed(lambda: peak_megabytes(SET_UP + "qa.master_equation(chain, protocol, bath, levels=10)"))
+seconds, memory = timed(
+    lambda: peak_megabytes(SET_UP + "qa.master_equation(chain, protocol, bath, levels=10, equation='secular')")
+)
 measured = f"{seconds:.3g} s, {memory:.0f} MB"
 row("20-qubit chain, master equation, 10 levels", measured, "15 minutes, 8 GB", seconds <= 900 and memory <= 8000)

@@ -14,7 +14,9 @@ INDEPENDENT = qa.Ohmic(1e-3, 1000, 1.57)
 def curve(spins, points, lamb_shift):
     model, bath = qa.pspin(spins, 3, CHAPTER_4, symmetric=True), qa.Ohmic(1e-3, 1000, 1.57, "collective", lamb_shift)
     return qa.scan(
-        lambda s_inv: qa.master_equation(model, qa.reverse_within(100, s_inv), bath, initial=model.dicke(1)),
+        lambda s_inv: qa.master_equation(
+            model, qa.reverse_within(100, s_inv), bath, initial=model.dicke(1), equation="secular"
+        ),
         s_inv=(np.arange(points) + 0.5) / points,
         progress=False,
     )
@@ -34,13 +36,15 @@ EXPERIMENT = f"""
 import qalab as qa
 model = qa.pspin({SPINS}, 2, qa.schedules.dw2000q(), symmetric=True)
 bath = qa.Ohmic(1e-3, 1000, 1.57)
-qa.master_equation(model, qa.reverse(1000, 0.3), bath, initial="1".zfill({SPINS}), progress=False)
+qa.master_equation(model, qa.reverse(1000, 0.3), bath, initial="1".zfill({SPINS}), equation="secular", progress=False)
 """
 seconds, megabytes = timed(lambda: exec(EXPERIMENT, {}))[0], peak_megabytes(EXPERIMENT)
 work = f"chapter 5: 1 us reverse anneal to s = 0.3, {SPINS} spins, independent baths"
 row(work, f"{seconds:.2f} s, {megabytes:.0f} MB", "10 s and 1 GB", seconds <= 10 and megabytes <= 1024)
 
 seconds, _ = timed(
-    lambda: qa.master_equation(qa.ara(GUESS, symmetric=True), qa.forward(100), INDEPENDENT, progress=False)
+    lambda: qa.master_equation(
+        qa.ara(GUESS, symmetric=True), qa.forward(100), INDEPENDENT, equation="secular", progress=False
+    )
 )
 row(f"chapter 6: 100 ns from the guess {GUESS}, independent baths", f"{seconds:.2f} s")

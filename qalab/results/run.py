@@ -85,6 +85,9 @@ class Run:
         """The final state in the model's basis: a vector if it was kept pure, otherwise a density matrix."""
         if "vector" in self.data:
             return self.data["vector"].values
+        if self.data.attrs.get("coherences") == "none":
+            limits.require_room("the density matrix", 16 * self.model.dimension**2, "use its diagonal, probabilities")
+            return np.diag(self.probabilities.values)
         density = self._kept("density", "only the quantum solvers give a final state").values
         basis = self.data["basis"].values
         limits.require_room("the density matrix", 16 * len(basis) ** 2, "use its factors, data.basis and data.density")

@@ -9,6 +9,7 @@ from qalab.describe.bath import Baths
 from qalab.describe.feedback import Feedback
 from qalab.describe.protocol import Protocol
 from qalab.equations.equation import Equation
+from qalab.methods.rates.method import polaron
 from qalab.methods.setup import Setup
 from qalab.models.model import Model
 from qalab.progress import Progress, reporting
@@ -55,4 +56,5 @@ def master_equation(
     setup.add_bath(bath, feedback, delays=False)
     choose(setup, equation)
     with reporting(progress, "master equation") as report, one_blas_thread():
-        return assemble("master_equation", setup.inputs, solve(setup, report)[1])
+        values = polaron(setup, report) if equation == "polaron" else solve(setup, report)[1]
+    return assemble("master_equation", setup.inputs, values)

@@ -15,7 +15,7 @@ from qalab.progress import Report
 
 STRONG = 0.06  # the largest slope of gamma(w), which for an Ohmic bath is about 2 pi eta: a rate over the temperature
 FAST = 0.1  # the part of H that may change within the bath's memory
-SUSPECT, APART = 0.004, 0.008  # the screen's estimate at which ULE is solved, and the difference that is then reported
+SUSPECT, APART = 0.01, 0.008  # the screen's estimate at which ULE is solved, and the difference that is then reported
 
 
 class _TooDear(Exception):

@@ -68,7 +68,10 @@ def _next_rotors(run: Run, measure: bool) -> np.ndarray:
 
 def _next_state(run: Run, measure: bool) -> np.ndarray:
     """The final state. What its levels leave out has been reported as the run's leakage."""
-    if not measure:
+    incoherent = run.data.attrs.get("coherences") == "none"
+    if incoherent and len(run.model.sectors) == 1:  # only the diagonal is read, and a vector holds that at any size
+        return np.sqrt(abs(run.probabilities.values))
+    if not measure and not incoherent:
         return run.state if "vector" in run.data else run.state / run.data["density"].values.trace().real
     limits.require_room("the measured state", 16 * run.model.dimension**2, "use fewer qubits, or symmetric=True")
     chances = run.probabilities.values

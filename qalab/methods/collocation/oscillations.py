@@ -50,7 +50,7 @@ def _feed(terms: Terms, frequency: np.ndarray, oscillation: np.ndarray, time: fl
                         if sector[a] != sector[c] or (a == b and c == d):
                             continue
                         rate, x = entry(terms, a, c, b, d), time * (frequency[a, c] - frequency[b, d])
-                        # int (1 - u) exp(ixu) du. Many radians from resonance, the far end's phase is unknown and fades.
+                        # int (1 - u) exp(ixu) du. Far from resonance, the other end's phase is unknown and fades.
                         square, wave = x * x, waves[a, c] * waves[d, b]
                         ramp = 0.5 + 1j * x / 6 if square < 1e-5 else (1 + 1j * x - wave) * (1 / square)
                         term = (

@@ -180,4 +180,4 @@ def _add(total: np.ndarray, factor: float, more: np.ndarray) -> None:
 
 @kernel()
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    return first.reshape(-1).view(np.float64) @ second.reshape(-1).view(np.float64)
+    return float(first.reshape(-1).view(np.float64) @ second.reshape(-1).view(np.float64))

@@ -9,6 +9,7 @@ from qalab.describe.bath import Bath, Ohmic
 from qalab.describe.curves import Chebyshev, Table
 from qalab.describe.feedback import Feedback
 from qalab.describe.fluctuators import Fluctuators
+from qalab.describe.hybrid import Hybrid
 from qalab.describe.problem import Problem
 from qalab.describe.protocol import Protocol
 from qalab.describe.schedule import Schedule
@@ -29,6 +30,7 @@ STORED_CLASSES: dict[str, Any] = {
     "Feedback": Feedback,
     "Fluctuators": Fluctuators,
     "FluxQubit": FluxQubit,
+    "Hybrid": Hybrid,
     "Ising": Ising,
     "OffsetIsing": OffsetIsing,
     "Ohmic": Ohmic,

@@ -1,0 +1,1 @@
+"""Carries the probabilities of bit strings under the polaron equation."""
