@@ -1,10 +1,13 @@
-"""The equations beyond the secular one, on the 4-qubit gadget, beside QuTiP. Every solve gets a new model."""
+"""The equations beyond the secular one, beside QuTiP and SciPy. Every solve gets a new model."""
 
+import warnings
 from functools import partial
 
 import numpy as np
 import qutip
 from harness import in_turns, row, timed, tiny
+from scipy import sparse
+from scipy.integrate import solve_ivp
 from threadpoolctl import threadpool_limits
 
 import qalab as qa
@@ -48,5 +51,52 @@ with threadpool_limits(1):
             theirs >= 500 * short,
         )
         row(f"{equation}, 100 times the duration", f"{long / short:.2f} times the time", "at most 2", long <= 2 * short)
-    seconds = in_turns(*(partial(ours, equation) for equation in ("secular", None, "auto", "ule")))
-    row('the same anneal by "secular", the default, "auto" and "ule"', ", ".join(f"{each:.3g} s" for each in seconds))
+    each_way = in_turns(*(partial(ours, equation) for equation in ("secular", None, "auto", "ule")))
+    row('the same anneal by "secular", the default, "auto" and "ule"', ", ".join(f"{each:.3g} s" for each in each_way))
+
+
+def glass(n: int) -> tuple[qa.Model, str]:
+    """Gaussian fields, Gaussian couplers on half of the pairs, and a random start."""
+    random = np.random.default_rng(1)
+    J = {(i, j): random.normal() / 2 for j in range(n) for i in range(j) if random.random() < 0.5}
+    return qa.ising(random.normal(size=n) / 2, J, qa.schedules.advantage()), "".join(random.choice(["0", "1"], n))
+
+
+def polaron(n: int, bath: qa.Hybrid) -> np.ndarray:
+    model, bits = glass(n)
+    return qa.master_equation(
+        model, REVERSE, bath, equation="polaron", initial=bits, progress=False
+    ).probabilities.values
+
+
+def polaron_by_scipy(n: int, bath: qa.Hybrid) -> np.ndarray:
+    """BDF with a sparse Jacobian, for a Gaussian line."""
+    (model, bits), width = glass(n), bath.width
+    targets, sources = model.operators[0].nonzero()
+
+    def rates(time: float, _: object = None) -> sparse.csc_array:
+        driver, _, problem = model.coefficients(float(REVERSE.s(time)))
+        w = problem * (energies[sources] - energies[targets]) - width**2 / (2 * bath.temperature)
+        flow = driver**2 * np.sqrt(2 * np.pi) / width * np.exp(-((w / width) ** 2) / 2)
+        return sparse.csc_array((flow, (targets, sources))) - sparse.diags_array(np.bincount(sources, flow))
+
+    energies, options = model.problem_energies, {"rtol": 1e-5, "atol": 1e-8, "max_step": 200}
+    return solve_ivp(
+        lambda t, p: rates(t) @ p, (0, REVERSE.duration), model.state(bits), "BDF", jac=rates, **options
+    ).y[:, -1]
+
+
+warnings.simplefilter("ignore", qa.ValidityWarning)
+REVERSE, SLOW, (few, many) = (
+    qa.reverse(10 * qa.us, 0.45, 9 * qa.us),
+    qa.Hybrid(0, width=2.1),
+    (3, 4) if tiny() else (10, 16),
+)
+polaron(2, SLOW)
+(mine, found), (theirs, answer) = timed(partial(polaron, few, SLOW)), timed(partial(polaron_by_scipy, few, SLOW))
+row(
+    f"polaron, {few} qubits, against SciPy's BDF",
+    f"{mine:.3g} s against {theirs:.3g} s; {abs(found - answer).max():.0e} apart",
+)
+seconds = timed(partial(polaron, many, qa.Hybrid(1e-3, width=2.1)))[0]
+row(f"polaron, {many} qubits, a 20 us reverse anneal", f"{seconds:.3g} s", "30 s", seconds <= 30)
