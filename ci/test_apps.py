@@ -94,7 +94,9 @@ def assert_shows(student, view):
 def assert_workbench_shows(student, duration_us, model=SMALL_GAP):
     """It shows the run at its own tolerance, and the converged success lies within the error that it states."""
     anneal = (model, qa.forward(duration_us * qa.us), qa.Ohmic())
-    run, converged = (qa.master_equation(*anneal, tol=tol) for tol in (student.settings()["tol"], 1e-6))
+    run, converged = (
+        qa.master_equation(*anneal, equation="auto", tol=tol) for tol in (student.settings()["tol"], 1e-6)
+    )
     success, error = map(float, student.readout()["Success"].split("±"))
     assert success == pytest.approx(run.success, abs=1e-4)
     assert abs(success - converged.success) < error <= 1e-3

@@ -115,3 +115,53 @@ def test_a_graph_shows_labels_as_text():
 def test_bad_settings_are_refused(make):
     with pytest.raises(qa.InputError):
         make()
+
+
+FROZEN = qa.ising([0, 0, 0], {(0, 1): -1, (1, 2): -1}, qa.schedules.advantage()), qa.reverse(10_000, 0.9, 2000)
+
+
+@pytest.mark.parametrize("name", ["master_equation", "trajectories"])
+def test_the_chosen_equation_is_solved(name):
+    control = qw.SolverControl(solver_name=name, equation="auto", count=50)
+    assert from_its_python(control).equation == control.settings["equation"] == "auto"
+    for run in (
+        control.value(*FROZEN, qa.Ohmic(), initial="001"),
+        *control.value.runs(*FROZEN, qa.Ohmic(), initial="001"),
+    ):
+        assert run.equation == "ule" and run.probabilities.values[1] > 0.99
+
+
+def test_a_solver_without_an_equation_is_secular_and_says_where_that_fails():
+    control = qw.SolverControl()
+    assert list(control.settings) == ["solver_name", "count", "seed"]
+    assert control.value == from_its_python(control) == qw.Solver()
+    with pytest.warns(qa.ValidityWarning, match="secular equation does not hold"):
+        assert control.value(*FROZEN, qa.Ohmic(), initial="001").equation == "secular"
+
+
+def test_the_equation_menu_follows_the_solver():
+    control = qw.SolverControl(solver_name="master_equation", equation="tcl2")
+    explorer = qw.Explorer(lambda solver: {"Equation": solver.equation}, solver=control)
+    assert explorer.widget and "equation='tcl2'" in explorer.python() and "equation: tcl2" in explorer.params_file()
+    row = control.members["equation"].widget
+    menu = row.children[1]
+
+    explorer.set(solver_name="trajectories")
+    assert menu.options == ("Automatic", "Secular", "ULE")
+    assert (menu.value, explorer.view.readout["Equation"]) == ("Automatic", "auto")
+
+    explorer.set(solver_name="master_equation", equation="cgme")
+    assert len(menu.options) == 7
+    assert (menu.value, explorer.view.readout["Equation"]) == ("Coarse-grained", "cgme")
+
+    explorer.set(solver_name="schrodinger")
+    assert row.layout.display == "none" and "qw.Solver('schrodinger')" in explorer.python()
+
+
+def test_trajectories_refuse_to_start_with_an_equation_that_has_no_jumps():
+    with pytest.raises(qa.InputError, match="equation of trajectories"):
+        qw.SolverControl(solver_name="trajectories", equation="tcl2")
+
+
+def test_explore_starts_on_the_automatic_equation():
+    assert qw.explore(qa.ising([1], {}, qa.schedules.advantage())).values["solver"].equation == "auto"

@@ -21,4 +21,5 @@ def explore(model: qa.Model | None = None, *, operators: Any = None, initial: An
     A model that is not made of qubits needs `operators`, through which the bath couples.
     """
     controls = {"protocol": ProtocolControl(), "bath": BathControl(operators=operators)}
-    return Explorer(anneal, model=model or ModelControl(), **controls, solver=SolverControl(), initial=initial)
+    solver = SolverControl(solver_name="master_equation", equation="auto", count=1000, seed=1)
+    return Explorer(anneal, model=model or ModelControl(), **controls, solver=solver, initial=initial)

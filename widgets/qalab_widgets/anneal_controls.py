@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import qalab as qa
+from qalab import checks
 from qalab_widgets import sketches
 from qalab_widgets.controls import Group, Offer, Settings, members
 from qalab_widgets.inputs import Choice, IntSlider, LogSlider, Slider, Toggle
-from qalab_widgets.sampling import SOLVERS, Solver
+from qalab_widgets.sampling import EQUATIONS, SOLVERS, UNRAVELLED, Solver
 from qalab_widgets.source import Script
 
 SHAPES = ("forward", "pause", "quench", "reverse")
@@ -109,26 +110,65 @@ class BathControl(Group):
         return f"qa.Ohmic({numbers}, coupling={coupling}, lamb_shift={lamb_shift})"
 
 
+class _EquationChoice(Choice):
+    """Offers the equations that the chosen solver takes. If the present one is not among them, "auto" replaces it."""
+
+    def __init__(self, value: str, solver: Callable[[Settings], str]) -> None:
+        help = "Automatic gives ULE's answer by the cheapest route. Secular is the thesis's equation."
+        super().__init__(value, EQUATIONS, "Equation", help, when=lambda now: solver(now) != "schrodinger")
+        self._solver = solver
+
+    def checked(self, value: Any) -> str:
+        return checks.choice("equation", value, EQUATIONS.values())
+
+    def follow(self, settings: Settings) -> None:
+        offered = UNRAVELLED if self._solver(settings) == "trajectories" else EQUATIONS
+        if offered != self.options:
+            self.options = offered
+            self.set(self.state if self.state in offered.values() else "auto")
+
+    def _show(self) -> None:
+        if self.state not in self.options.values():  # set together with a solver that `follow` has yet to see
+            self.options = EQUATIONS
+        if list(self._menu.options) != list(self.options):
+            self._menu.options = list(self.options)
+        super()._show()
+
+
 class SolverControl(Group):
-    """A `Solver`, from `solver_name` (master_equation, trajectories or schrodinger), `count` and `seed`."""
+    """A `Solver`, from `solver_name` (master_equation, trajectories or schrodinger), `equation`, `count` and `seed`.
+
+    `equation` has a control only if it is given. Otherwise the secular equation is solved, with its warning.
+    """
 
     def __init__(self, **given: Any) -> None:
-        name = "trajectories" if given and "solver_name" not in given else "master_equation"
+        name = "trajectories" if given.keys() & {"count", "seed"} else "master_equation"
+
+        def solver(settings: Settings) -> str:
+            return settings.get("solver_name", name)
 
         def sampled(settings: Settings) -> bool:
-            return settings.get("solver_name", name) == "trajectories"
+            return solver(settings) == "trajectories"
 
         method = "The master equation gives the average; trajectories sample it jump by jump."
         count, seed = "Four times as many halve the error.", "The same seed gives the same trajectories."
         offers: dict[str, Offer] = {
             "solver_name": (name, lambda v: Choice(v, SOLVERS, "Method", method)),
+            "equation": ("auto", lambda v: _EquationChoice(v, solver)),
             "count": (1000, lambda v: IntSlider(v, 10, 20_000, "Trajectories", count, log=True, when=sampled)),
             "seed": (1, lambda v: IntSlider(v, 0, 100, "Seed", seed, when=sampled)),
         }
-        super().__init__(None, "Solver", **members(given, **offers))
+        chosen = members(given, **offers)
+        if given.get("equation") is None:
+            del chosen["equation"]
+        elif given.get("solver_name", name) == "trajectories" and isinstance(given["equation"], str):
+            checks.choice("the equation of trajectories", given["equation"], UNRAVELLED.values())
+        super().__init__(None, "Solver", **chosen)
 
-    def build(self, solver_name: str, count: int, seed: int) -> Solver:
-        return Solver(solver_name, count, seed)
+    def build(self, solver_name: str, count: int, seed: int, equation: str | None = None) -> Solver:
+        return Solver(solver_name, count, seed, equation)
 
-    def code(self, script: Script, solver_name: str, count: str, seed: str) -> str:
-        return f"qw.Solver({solver_name}" + f", count={count}, seed={seed}" * ("trajectories" in solver_name) + ")"
+    def code(self, script: Script, solver_name: str, count: str, seed: str, equation: str = "None") -> str:
+        sampling = f", count={count}, seed={seed}" * ("trajectories" in solver_name)
+        chosen = f", equation={equation}" * (equation != "None" and "schrodinger" not in solver_name)
+        return f"qw.Solver({solver_name}{sampling}{chosen})"

@@ -10,6 +10,13 @@ from qalab.progress import Progress, portion, reporting
 from qalab.studies.splitting import Split
 
 SOLVERS = {"Master equation": "master_equation", "Trajectories": "trajectories", "Closed system": "schrodinger"}
+UNRAVELLED = {"Automatic": "auto", "Secular": "secular", "ULE": "ule"}  # the equations that trajectories take
+EQUATIONS = UNRAVELLED | {
+    "Bloch-Redfield": "bloch_redfield",
+    "TCL2": "tcl2",
+    "Coarse-grained": "cgme",
+    "Polaron": "polaron",
+}
 
 
 def sharpen(
@@ -37,11 +44,15 @@ def sharpen(
 
 @dataclass(frozen=True)
 class Solver:
-    """One of the engine's solvers by name, with the count and seed that trajectories need."""
+    """One of the engine's solvers by name, with the count and seed that trajectories need.
+
+    `equation` is the engine's argument of that name. A closed system ignores it, as it does the bath.
+    """
 
     name: str = "master_equation"
     count: int = 1000
     seed: int = 1
+    equation: str | None = None
 
     def __post_init__(self) -> None:
         checks.choice("solver_name", self.name, SOLVERS.values())
@@ -49,6 +60,7 @@ class Solver:
     def __call__(self, model: qa.Model, protocol: qa.Protocol, bath: Any, **options: Any) -> qa.Run:
         if self.name == "schrodinger":
             return qa.schrodinger(model, protocol, **options)
+        options = {"equation": self.equation} | options
         if self.name == "master_equation":
             return qa.master_equation(model, protocol, bath, **options)
         return qa.trajectories(model, protocol, bath, count=self.count, seed=self.seed, **options)
@@ -56,6 +68,7 @@ class Solver:
     def runs(self, model: qa.Model, protocol: qa.Protocol, bath: Any, **options: Any) -> Iterator[qa.Run]:
         """Yield ever sharper runs, or the only one."""
         if self.name == "trajectories":
+            options = {"equation": self.equation} | options
             yield from sharpen(qa.trajectories, model, protocol, bath, count=self.count, seed=self.seed, **options)
         else:
             yield self(model, protocol, bath, **options)
