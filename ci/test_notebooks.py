@@ -23,7 +23,8 @@ def hidden_trouble(notebook):
     outputs = [output for holder in holders for output in holder.get("outputs", [])]
     texts = ["".join(output.get("text", "")) for output in outputs]
     errors = [output["evalue"] for output in outputs if output["output_type"] == "error"]
-    return errors + [text for text in texts if "Traceback (most recent call last)" in text or "AccuracyWarning" in text]
+    signs = "Traceback (most recent call last)", "AccuracyWarning", "ValidityWarning"
+    return errors + [text for text in texts if any(sign in text for sign in signs)]
 
 
 def execute(path, folder, **parameters):

@@ -1,0 +1,3 @@
+notebook: 7_beyond_weak_coupling
+parameters:
+  size: thesis
