@@ -12,7 +12,7 @@ apps: .venv/ready
 
 # The kernels are compiled first, or else every test process would compile them for itself.
 test: .venv/ready-to-test
-	$(BIN)/python ci/compile_kernels.py
+	$(BIN)/python -m qalab.lab.warm
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(OPTIONS)
 
 lint: .venv/ready-to-test

@@ -6,7 +6,9 @@ each entry here is one file, written whole, and named after all the source that 
 
 import pickle
 import re
+import subprocess
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,6 +18,7 @@ from secrets import token_hex
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (qalab[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -40,6 +43,66 @@ def kernel(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
         return dispatcher
 
     return compiled
+
+
+def is_ready(function: Any) -> bool:
+    """Whether a kernel can run without being compiled first."""
+    entries = _entries(function)
+    return bool(
+        function.signatures or (entries and any(entries.folder.glob(f"{entries.name}.{entries.version}.*.nbc")))
+    )
+
+
+def compile_elsewhere(function: Any, processes: int = 1) -> None:
+    """Fill the cache in the background, unless that of this kernel's version is being filled or has been."""
+    if entries := _entries(function):
+        with suppress(OSError):
+            mark = entries.folder / f"{entries.name}.{entries.version}.started"
+            if mark.exists() and not is_ready(function) and time.time() - mark.stat().st_mtime > 900:
+                mark.unlink()
+            mark.touch(exist_ok=False)
+            program = f"import sys; sys.path[:] = {sys.path!r}; from qalab.lab.warm import warm; warm({processes}, 10)"
+            nowhere: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            _COMPILING.children.append(subprocess.Popen([sys.executable, "-c", program], **nowhere))
+
+
+def seconds() -> float:
+    """How long this process has spent on compiling."""
+    return _COMPILING.seconds
+
+
+def _entries(function: Any) -> "_Entries | None":
+    found = getattr(getattr(function, "_cache", None), "_cache_file", None)
+    return found if isinstance(found, _Entries) else None
+
+
+class _Compiling(event.Listener):
+    """Says, once, why a run is waiting, and keeps the time."""
+
+    def __init__(self) -> None:
+        self.depth, self.began, self.seconds, self.children = 0, 0.0, 0.0, list[Any]()
+
+    def on_start(self, happening: Any) -> None:
+        if self.depth == 0 and str(happening.data["dispatcher"].py_func.__module__).startswith("qalab."):
+            if not self.began:
+                print(NOTICE, file=sys.stderr, flush=True)
+            self.began, self.depth = time.monotonic(), 1
+        elif self.depth:
+            self.depth += 1
+
+    def on_end(self, happening: Any) -> None:
+        if self.depth == 1:
+            self.seconds += time.monotonic() - self.began
+        self.depth = max(self.depth - 1, 0)
+
+
+def is_compiling() -> bool:
+    """Whether a kernel is being compiled now, on any thread."""
+    return _COMPILING.depth > 0
+
+
+NOTICE = "qalab is compiling its solvers, which can take a minute. It keeps them for later runs."
+event.register("numba:compile", _COMPILING := _Compiling())
 
 
 @cache

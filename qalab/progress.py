@@ -1,34 +1,102 @@
 """How a long computation reports its progress, and is stopped."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
 
-from qalab import checks
+from qalab import checks, compiled
+from qalab.errors import warn
 
 Report = Callable[[float], None]
 Progress = Report | bool
-"""True shows a bar once a run has lasted two seconds, False shows none. A function is called often with the
-fraction done, on the caller's thread, and may raise to cancel the run."""
+"""True shows the time that is left once a run has lasted two seconds, False shows nothing. A function is called often
+with the fraction done, on the caller's thread, and may raise to cancel the run."""
+HOURS = 5400  # seconds left, from which a run says so whatever `progress` is
+CHEAPER = 'a larger tol=, equation="polaron" and qa.svmc are cheaper, and so are fewer samples, levels or qubits'
 
 
 @contextmanager
 def reporting(progress: Progress, label: str) -> Iterator[Report]:
     """Turn a solver's `progress` argument into a function of the fraction done."""
-    with interruptible():
+    display = _Display(label) if not callable(progress) and checks.flag("progress", progress) else None
+    clock, warned = Clock(), False
+
+    def report(fraction: float) -> None:
+        nonlocal warned
         if callable(progress):
-            yield progress
-        elif not checks.flag("progress", progress):
-            yield lambda fraction: None
+            progress(fraction)
+        left = clock.left(fraction)
+        if left is not None and left > HOURS and clock.worked > 4 and not warned:
+            warned = True
+            warn(f"this {label} will take about {left / 3600:.2g} hours; {CHEAPER}", RuntimeWarning)
+        if display:
+            display.show(min(fraction, 1.0), left)
+
+    try:
+        with interruptible():
+            yield report
+    finally:
+        if display:
+            display.close()
+
+
+class Clock:
+    """Tells the time that is left from the pace so far. Compiling does not count, nor does a try that was given up."""
+
+    def __init__(self) -> None:
+        self.began = time.monotonic() - compiled.seconds()
+        self.first = self.fraction = self.worked = 0.0
+
+    def left(self, fraction: float) -> float | None:
+        """In seconds, or None while there is no pace."""
+        now = time.monotonic() - compiled.seconds()
+        if fraction < self.fraction:
+            self.began, self.first = now, fraction
+        self.fraction, self.worked = fraction, now - self.began
+        return self.worked * max(1 - fraction, 0) / (fraction - self.first) if fraction > self.first else None
+
+
+class _Display:
+    """A bar that is rewritten and then emptied, or in a log a line now and then.
+
+    In a notebook it is one output, since a printed bar would stay in the saved file line by line.
+    """
+
+    def __init__(self, label: str) -> None:
+        self.label, self.began, self.shown = label, time.monotonic(), ""
+        self.notebook = "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+        self.live = self.notebook or (sys.stderr is not None and sys.stderr.isatty())
+        self.due = 2.0 if self.live else 5.0
+        self.handle: Any = None
+
+    def show(self, fraction: float, left: float | None) -> None:
+        if (elapsed := time.monotonic() - self.began) < self.due:
+            return
+        self.due = elapsed + (0.2 if self.live else min(max(elapsed / 2, 5), 600))
+        layout = "{desc} {percentage:3.0f}%" + "|{bar:20}|" * self.live + " {elapsed}"
+        text = tqdm.format_meter(fraction, 1.0, elapsed, prefix=self.label, bar_format=layout)
+        self._write(text + ("" if left is None else f", about {tqdm.format_interval(left + 1)} left"))
+
+    def close(self) -> None:
+        if self.shown and self.live:
+            self._write("")
+
+    def _write(self, text: str) -> None:
+        if not self.notebook:
+            print(
+                f"\r{text.ljust(len(self.shown))}\r" if self.live else text + "\n", end="", file=sys.stderr, flush=True
+            )
+        elif self.handle is None:
+            from IPython.display import display
+
+            self.handle = display({"text/plain": text}, raw=True, display_id=True)
         else:
-            layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-            line = _NotebookLine() if "ipykernel" in sys.modules else sys.stderr
-            options: dict[str, Any] = {"delay": 2, "leave": False, "miniters": 0, "position": 0, "ascii": False}
-            with tqdm(total=1.0, desc=label, bar_format=layout, file=line, **options) as bar:
-                yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)
+            self.handle.update({"text/plain": text}, raw=True)
+        self.shown = text
 
 
 @contextmanager
@@ -46,22 +114,6 @@ def interruptible() -> Iterator[None]:
         if isinstance(cause, KeyboardInterrupt):
             raise cause from None
         raise
-
-
-class _NotebookLine:
-    """One output that is rewritten and then emptied. A printed bar would stay in the saved notebook, line by line."""
-
-    def __init__(self) -> None:
-        self.handle: Any = None
-
-    def write(self, text: str) -> None:
-        from IPython.display import display
-
-        shown = {"text/plain": text.strip()}
-        if self.handle is None:
-            self.handle = display(shown, raw=True, display_id=True)
-        else:
-            self.handle.update(shown, raw=True)
 
 
 def portion(report: Report, start: float, stop: float) -> Report:

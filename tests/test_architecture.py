@@ -111,15 +111,22 @@ def test_nothing_asks_which_solver_it_has():
     assert [f"{name}:{line}" for name, tree in TREES.items() for line in solver_tests(tree)] == []
 
 
-def test_importing_the_engine_loads_no_widget_plotting_or_jupyter_package():
-    program = "import sys, qalab; print(*sys.modules)"
-    loaded = {
-        name.split(".")[0] for name in subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    }
+def loaded_by(program):
+    said = subprocess.check_output([sys.executable, "-c", f"import sys; {program}; print(*sys.modules)"], text=True)
+    return {name.split(".")[0] for name in said.split()}
+
+
+def test_importing_the_engine_loads_no_heavy_library_before_it_is_used():
+    assert not {"scipy", "xarray", "pandas", "numba"} & loaded_by("import qalab as qa; qa.GHz, qa.InputError")
+    assert not {"xarray", "pandas", "numba"} & loaded_by("import qalab as qa; qa.forward(1), qa.Ohmic()")
+
+
+def test_the_whole_engine_loads_no_widget_plotting_or_jupyter_package():
+    loaded = loaded_by("from qalab import *")
     widgets = ("qalab_widgets", "ipy", "IPython", "traitlets")
     plotting = ("bokeh", "holoviews", "panel", "matplotlib")
     jupyter = ("jupyter", "nbclient", "nbconvert", "nbformat", "papermill", "voila")
-    assert "qalab" in loaded and [name for name in loaded if name.startswith(widgets + plotting + jupyter)] == []
+    assert "numba" in loaded and [name for name in loaded if name.startswith(widgets + plotting + jupyter)] == []
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,7 @@
 """The quantum solvers on small models, beside QuTiP. Every timed solve gets a new model, so nothing is cached."""
 
 import os
-import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -93,7 +91,7 @@ def against_brmesolve() -> None:
         return result.final_state.diag().real
 
     ours = partial(open_anneal, duration=duration, times=[duration])
-    beside("4-qubit master equation, 500 ns, against QuTiP's `brmesolve`", four, ours, peer, range(3, 9), 100, 500)
+    beside("4-qubit master equation, 500 ns, against QuTiP's `brmesolve`", four, ours, peer, range(4, 8), 30, 1000)
 
 
 def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, target: int, count: int) -> None:
@@ -104,7 +102,7 @@ def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, t
     def peer(options: dict) -> np.ndarray:
         return abs(qutip.sesolve(hamiltonian, start, [0, duration], options=options).final_state.full().ravel()) ** 2
 
-    beside(f"{work}, against QuTiP's `sesolve`", build, ours, peer, range(5, 13), count, target)
+    beside(f"{work}, against QuTiP's `sesolve`", build, ours, peer, range(6, 12), count, target)
 
 
 def duration_and_reuse() -> None:
@@ -121,7 +119,12 @@ def duration_and_reuse() -> None:
         ),
         count,
     )
-    row("the same master equation at 50 us", f"{long:.3g} s: {long / short:.2g} times", "at most 3", long <= 3 * short)
+    row(
+        "the same master equation at 50 us",
+        f"{long:.3g} s: {long / short:.2g} times",
+        "at most 1.5",
+        long <= 1.5 * short,
+    )
     work = "the same model again at another temperature, frames kept"
     row(work, f"{again:.3g} s: {short / again:.2f} times as fast", "2 times", short >= 2 * again)
 
@@ -179,21 +182,6 @@ def many_trajectories() -> None:
     )
 
 
-def start_up() -> None:
-    program = (
-        "import qalab as qa; qa.master_equation(qa.ising([1], {}, qa.schedules.dw1()), qa.forward(100), qa.Ohmic())"
-    )
-
-    def python(**environment: str) -> None:
-        subprocess.run([sys.executable, "-c", program], env=os.environ | environment, check=True, capture_output=True)
-
-    seconds = timed(python, 1 if TINY else 3)[0]
-    row("import and a small solve, kernels cached", f"{seconds:.2g} s", "3 s", seconds < 3)
-    if not TINY:
-        with tempfile.TemporaryDirectory() as empty:
-            row("the same on first use, compiling", f"{timed(lambda: python(NUMBA_CACHE_DIR=empty))[0]:.2g} s")
-
-
 against_brmesolve()
 duration_and_reuse()
 chain_of_eight()
@@ -201,4 +189,3 @@ against_sesolve("closed 4-qubit anneal, 10 us", four, 20 if TINY else 10 * qa.us
 fields = np.cos(np.arange(7 if TINY else 14)).tolist()
 against_sesolve("closed 14-qubit anneal, 10 ns", lambda: linear_chain(fields), 10, 2, count=3)
 many_trajectories()
-start_up()

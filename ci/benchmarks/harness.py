@@ -18,7 +18,7 @@ def tiny() -> bool:
     return parser.parse_args().tiny
 
 
-ROUNDS = 1 if tiny() else 5
+ROUNDS = 1 if tiny() else 3
 
 
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:

@@ -22,8 +22,8 @@ seconds, memory = timed(lambda: peak_megabytes(SET_UP + call))
 row(
     "16-qubit probe, 10 us, 18 levels, 5000 trajectories, from a fresh Python, against one `eigsh`",
     f"{seconds:.3g} s against {peer:.3g} s: {seconds / peer:.3g} times; {memory:.0f} MB",
-    "at most 20 times, 2 GB",
-    seconds <= 20 * peer and memory <= 2000,
+    "at most 10 times, 2 GB",
+    seconds <= 10 * peer and memory <= 2000,
 )
 seconds, memory = timed(
     lambda: peak_megabytes(SET_UP + "qa.master_equation(chain, protocol, bath, levels=10, equation='secular')")

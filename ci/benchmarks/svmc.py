@@ -53,8 +53,8 @@ for moves, rule in (("uniform", "MetropolisUniform"), ("transverse", "Metropolis
         f"SVMC, {moves} moves, {COUNT} samples of {SWEEPS} sweeps, one thread",
         f"{seconds * each:.1f} ns an update against {peer_seconds * each:.1f}: {peer_seconds / seconds:.1f} times; "
         f"mean energy {float(run.data.energy.mean()):.2f} against {mean_energy(reads):.2f}",
-        "2 times dwave-samplers",
-        peer_seconds >= 2 * seconds,
+        "4 times dwave-samplers",
+        peer_seconds >= 4 * seconds,
     )
 
 scaling("SVMC", lambda count, threads: ours(count=count, threads=threads), COUNT // 2)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import exprel
 
 from qalab import checks
-from qalab.compiled import kernel
 from qalab.describe.lamb_shift import hilbert_transform
 from qalab.errors import InputError
 from qalab.units import GHz, mK
@@ -107,21 +107,13 @@ class Ohmic(Environment):
 
     def rate(self, frequency: ArrayLike) -> Any:
         """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
-        w = np.asarray(frequency, float)
-        return _ohmic(w.flatten(), self.eta, self.cutoff, self.temperature).reshape(w.shape)[()]
+        w, heat = np.asarray(frequency, float), self.temperature
+        thermal = heat / exprel(-w / heat) if heat > 1e-150 else np.maximum(w, 0)
+        return 2 * np.pi * self.eta * thermal * np.exp(abs(w) * (-1 / self.cutoff))
 
     def __repr__(self) -> str:
         numbers = f"eta {self.eta:g}, cutoff {self.cutoff / GHz:.4g} GHz, {self.temperature / mK:.4g} mK"
         return f"Ohmic({numbers}, {self._shown_options()})"
-
-
-@kernel(error_model="numpy")
-def _ohmic(frequencies: np.ndarray, eta: float, cutoff: float, temperature: float) -> np.ndarray:
-    rates = np.empty_like(frequencies)
-    for i, w in enumerate(frequencies):
-        thermal = temperature if abs(w) <= 1e-17 * temperature else w / -np.expm1(-w / abs(temperature))
-        rates[i] = 2 * np.pi * eta * thermal * np.exp(-abs(w) / cutoff)
-    return rates
 
 
 @dataclass(frozen=True, eq=False, repr=False)

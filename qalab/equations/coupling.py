@@ -13,6 +13,7 @@ from qalab.describe.bath import Environment
 from qalab.errors import InputError
 from qalab.frames.frame import Frame, Frames
 from qalab.models.model import Model
+from qalab.threads import LARGE
 
 
 class Transitions(NamedTuple):
@@ -21,8 +22,6 @@ class Transitions(NamedTuple):
     elements: np.ndarray  # <a|A_k|b> between kept levels, by (a, b, k)
     strength: np.ndarray  # sum_k |<a|A_k|b>|^2, guard levels included
     frequency: np.ndarray  # E_b - E_a, guard levels included
-    pairs: np.ndarray  # every (a, b) of the kept levels, by rising frequency
-    starts: np.ndarray  # where each Bohr frequency begins in `pairs`, and the end
 
 
 def channels(model: Model, bath: Environment) -> tuple[Any, ...]:
@@ -56,6 +55,8 @@ class Coupling:
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
         space = frames.space
         self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
+        diagonal = space.basis is None and space.size >= LARGE and all(map(_is_diagonal, operators))
+        self.diagonals = [operator.diagonal().real for operator in operators] if diagonal else None
         if frames.truncated:
             squares = (operator.conj().T @ operator for operator in operators)
             self._fixed_square = frames.memo.get(
@@ -63,8 +64,17 @@ class Coupling:
             )
 
     def transitions(self, frame: Frame) -> Transitions:
-        """The coupling operators between the frame's levels, grouped by Bohr frequency."""
+        """The coupling operators between the frame's levels."""
         return self.frames.memo.get((self.key, frame.place), lambda: self._transitions(frame))
+
+    def groups(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """Every (a, b) of the kept levels by rising frequency; and where each Bohr frequency begins, and the end."""
+
+        def sort() -> tuple[np.ndarray, np.ndarray]:
+            frequency, kept = self.transitions(frame).frequency, self.frames.levels
+            return _grouped(frequency, frequency[:kept, :kept].argsort(None), kept, self.frames.resolution)
+
+        return self.frames.memo.get((self.frames.key, frame.place, "groups"), sort)
 
     def past_guards(self, frame: Frame) -> np.ndarray:
         """Each kept level's rate to all the levels past the guards, were they as low as the highest guard."""
@@ -107,11 +117,28 @@ class Coupling:
     def _transitions(self, frame: Frame) -> Transitions:
         kept = self.frames.levels
         space, moved = self.frames.space, self._moved(frame)
-        stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
-        elements = self.frames.between(stacked, frame.vectors)
-        frequency = _frequencies(frame.energies, frame.cluster)
-        order = frequency[:kept, :kept].argsort(None)
-        return Transitions(*_sorted(elements, frequency, order, kept, self.frames.resolution))
+        if self.diagonals and not moved:
+            elements = np.array([_diagonal_between(values, frame.vectors) for values in self.diagonals])
+        else:
+            stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
+            elements = self.frames.between(stacked, frame.vectors)
+        energies = frame.energies.copy()
+        energies[:kept] = energies[frame.cluster]  # degenerate levels share one energy
+        strength = np.einsum("kab,kab->ab", elements.conj(), elements).real
+        return Transitions(elements[:, :kept, :kept].transpose(1, 2, 0), strength, energies - energies[:, None])
+
+
+def _is_diagonal(operator: Any) -> bool:
+    return bool(operator.count_nonzero() == np.count_nonzero(operator.diagonal()))
+
+
+def _diagonal_between(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """As a symmetric product over the rows above the lowest value, which for a Z is a quarter of the work."""
+    above = values > (lowest := values.min())
+    rows = vectors[above] * np.sqrt(values[above] - lowest)[:, None]
+    elements = rows.conj().T @ rows
+    elements.flat[:: len(elements) + 1] += lowest
+    return elements
 
 
 def _fingerprint(operators: Sequence[Any]) -> bytes:
@@ -120,28 +147,7 @@ def _fingerprint(operators: Sequence[Any]) -> bytes:
 
 
 @kernel()
-def _frequencies(energies: np.ndarray, cluster: np.ndarray) -> np.ndarray:
-    """E_b - E_a, with degenerate levels at one energy."""
-    energies, frequency = energies.copy(), np.empty((len(energies), len(energies)))
-    for a in range(len(cluster)):
-        energies[a] = energies[cluster[a]]
-    for a in range(len(energies)):
-        for b in range(len(energies)):
-            frequency[a, b] = energies[b] - energies[a]
-    return frequency
-
-
-@kernel()
-def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple:
-    """The fields of `Transitions`, from the elements by (k, a, b) and the kept levels' order of frequency."""
-    by_channel, strength = np.empty((kept, kept, len(elements)), elements.dtype), np.zeros(frequency.shape)
-    for k in range(len(elements)):
-        for a in range(len(frequency)):
-            for b in range(len(frequency)):
-                strength[a, b] += elements[k, a, b].real ** 2 + elements[k, a, b].imag ** 2
-        for a in range(kept):
-            for b in range(kept):
-                by_channel[a, b, k] = elements[k, a, b]
+def _grouped(frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple[np.ndarray, np.ndarray]:
     pairs, starts = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32)
     count, last = 0, -np.inf
     for i in range(len(order)):
@@ -151,4 +157,4 @@ def _sorted(elements: np.ndarray, frequency: np.ndarray, order: np.ndarray, kept
             count += 1
         last = frequency[pair]
     starts[count] = len(order)
-    return by_channel, strength, frequency, pairs, starts[: count + 1]
+    return pairs, starts[: count + 1]

@@ -30,6 +30,11 @@ class Generator:
     secular: Dissipator  # the part that commutes with H, as jump operators
     shift: np.ndarray | None  # and as a Lamb shift
 
+    @property
+    def rates(self) -> np.ndarray:
+        """The total rate of b -> a, guard levels included."""
+        return self.secular.rates
+
     def apply(self, rho: np.ndarray) -> np.ndarray:
         """D(rho), for a stack of matrices."""
         change = _dissipate(self.secular, np.ascontiguousarray(rho, complex))

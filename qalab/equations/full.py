@@ -26,16 +26,35 @@ class FullGenerator:
     def __init__(
         self, couplings: Sequence[Coupling], frame: Frame, left: Any, right: Any, hamiltonian: Any = 0
     ) -> None:
-        self.couplings, self.frame, self.right, frames = couplings, frame, right, couplings[0].frames
+        self.couplings, self.frame, self.left, self.right, self.hamiltonian = couplings, frame, left, right, hamiltonian
+
+    @cached_property
+    def terms(self) -> Terms:
+        """What the kernels take."""
+        left, right, frames = self.left, self.right, self.couplings[0].frames
         rows, columns = np.array(left.swapaxes(1, 2), complex, order="C"), np.array(right.T.conj(), complex, order="C")
-        loss = right.swapaxes(0, 1).reshape(len(left), -1).conj() @ rows.reshape(-1, len(left)) + 1j * hamiltonian
-        self.loss = loss * frames.same_sector
-        self.terms = rows, columns, self.loss, frames.sector
-        self.diagonal = _diagonal(self.terms)  # how fast each element of rho changes itself
+        loss = right.swapaxes(0, 1).reshape(len(left), -1).conj() @ rows.reshape(-1, len(left)) + 1j * self.hamiltonian
+        return rows, columns, loss * frames.same_sector, frames.sector
+
+    @property
+    def loss(self) -> np.ndarray:
+        """sum_k right_k^+ left_k + i hamiltonian."""
+        return self.terms[2]
+
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        """How fast each element of rho changes itself."""
+        return _diagonal(self.terms)
+
+    @property
+    def rates(self) -> Any:
+        """The secular rate of b -> a, guard levels included, from which the cost of truncation is estimated."""
+        found = [each.transitions(self.frame) for each in self.couplings]
+        return sum(each.bath.rate(own.frequency) * own.strength for each, own in zip(self.couplings, found))
 
     @cached_property
     def secular(self) -> Dissipator:
-        """The secular equation's jumps, from which the cost of truncation is estimated."""
+        """The secular equation's jumps."""
         return dissipator(self.couplings, self.frame)
 
     def apply(self, rho: np.ndarray) -> np.ndarray:

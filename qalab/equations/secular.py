@@ -28,28 +28,29 @@ def dissipator(couplings: Sequence[Coupling], frame: Frame) -> Dissipator:
     for coupling in couplings:
         found = coupling.transitions(frame)
         gamma = coupling.bath.rate(found.frequency)
-        parts.append((*_weigh(found.elements, gamma, frame.cluster), gamma * found.strength))
+        parts.append((*_weigh(found.elements.copy(), gamma, frame.cluster), gamma * found.strength))
     jumps, loss, rates = parts[0]
     for more in parts[1:]:
         jumps, loss, rates = np.concatenate([jumps, more[0]], axis=2), loss + more[1], rates + more[2]
-    return Dissipator(jumps, loss, found.pairs, found.starts, coupling.frames.sector, rates, jumps)
+    return Dissipator(jumps, loss, *coupling.groups(frame), coupling.frames.sector, rates, jumps)
 
 
 def _lamb_shift(coupling: Coupling, frame: Frame) -> np.ndarray:
     """H_LS = sum S(w) L^+ L, between the kept levels."""
-    kept = _within_clusters(coupling.transitions(frame).elements, coupling.shift(frame), frame.cluster)
+    kept = _within_clusters(coupling.transitions(frame).elements.copy(), coupling.shift(frame), frame.cluster)
     return kept + coupling.shift_by_dropped(frame) * (frame.cluster[:, None] == frame.cluster)
 
 
 @kernel(error_model="numpy")
 def _weigh(elements: np.ndarray, gamma: np.ndarray, cluster: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    jumps = np.empty_like(elements)
+    """The jumps, written over the elements, and the loss."""
+    loss = _within_clusters(elements, gamma, cluster)
     for a in range(len(elements)):
         for b in range(len(elements)):
             root = np.sqrt(gamma[a, b])
             for k in range(elements.shape[2]):
-                jumps[a, b, k] = root * elements[a, b, k]
-    return jumps, _within_clusters(elements, gamma, cluster)
+                elements[a, b, k] *= root
+    return elements, loss
 
 
 @kernel()

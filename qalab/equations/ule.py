@@ -26,14 +26,14 @@ class UniversalLindblad:
         for coupling in couplings:
             found = coupling.transitions(frame)
             w, elements = found.frequency[:kept, :kept], found.elements
-            parts.append(np.sqrt(coupling.bath.rate(w))[..., None] * elements)
+            parts.append(np.sqrt(coupling.bath.rate(w) / 2)[..., None] * elements)
             if coupling.bath.lamb_shift:
                 modes, weights = _shift_modes(coupling.bath, coupling.reach(frame))
                 factors = modes(w)
                 pairs = (factors * weights) @ factors.swapaxes(1, 2) * (elements.conj() @ elements.swapaxes(1, 2))
                 shift = shift + pairs.sum(axis=0) + coupling.shift_by_dropped(frame)
-        jumps = np.dstack(parts)
-        return FullGenerator(couplings, frame, jumps / 2, jumps, shift)
+        jumps = parts[0] if len(parts) == 1 else np.dstack(parts)
+        return FullGenerator(couplings, frame, jumps, jumps, shift)
 
 
 @lru_cache(16)

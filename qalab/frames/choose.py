@@ -55,7 +55,7 @@ def ground_support(model: Model, place: Place, resolution: float) -> np.ndarray 
 def most_chosen(model: Model) -> int:
     """The most levels that a solver keeps unasked. More would cost many minutes or gigabytes."""
     if max(model.sectors) <= LARGEST_DENSE:
-        return 256
+        return limits.LEVELS if max(model.sectors) <= limits.LEVELS else 256
     return max([16] + [levels for levels in (32, 64) if _bytes(model, levels) <= limits.RESULT_BYTES / 4])
 
 

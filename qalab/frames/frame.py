@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qalab.compiled import kernel
 from qalab.describe.bath import SAME_FREQUENCY, Environment
 from qalab.frames.cut_level import cuts_a_level, settle_cut
-from qalab.frames.link import Link, join
+from qalab.frames.link import End, Link, join
 from qalab.frames.space import Space
 from qalab.models.model import Model
 
@@ -24,7 +23,6 @@ class Frame(NamedTuple):
     energies: np.ndarray  # kept and guard levels
     vectors: np.ndarray  # their columns, in the space's coordinates
     cluster: np.ndarray  # for each kept level, the first level that is degenerate with it
-    terms: np.ndarray  # each H_k between the kept levels
 
     @property
     def kept(self) -> np.ndarray:
@@ -58,6 +56,7 @@ class Frames:
         self.bounds = np.cumsum([0, *self.counts])
         self.sector = np.repeat(np.arange(len(self.counts)), self.counts)
         self.same_sector = self.sector[:, None] == self.sector
+        self.first_of_sector = np.diff(self.sector, prepend=-1) > 0
         self.levels = int(self.bounds[-1])
         self.truncated = self.levels < space.size
         self.memo, self.key = model.memo, repr((space.key, self.levels, resolution))  # a string keeps its hash
@@ -91,9 +90,15 @@ class Frames:
             blocks = list(map(settle_cut, whole, self.counts, self.solved))
         energies, vectors = blocks[0] if len(blocks) == 1 else self._gather(blocks)
         vectors = np.ascontiguousarray(vectors)
-        cluster = _clusters(energies, self.sector, self.resolution)
-        terms = self.between(self.space.stacked_terms, vectors[:, : self.levels])
-        return Frame(place, coefficients, energies, vectors, cluster, terms)
+        apart = self.first_of_sector.copy()
+        apart[1:] |= energies[1 : self.levels] - energies[: self.levels - 1] > self.resolution
+        return Frame(place, coefficients, energies, vectors, np.maximum.accumulate(apart * np.arange(self.levels)))
+
+    def _end(self, frame: Frame) -> End:
+        terms = self.memo.get(
+            (self.key, frame.place, "terms"), lambda: self.between(self.space.stacked_terms, frame.kept)
+        )
+        return frame.energies, frame.cluster, terms, frame.coefficients
 
     def _gather(self, blocks: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
         energies = np.concatenate([block[0] for block in blocks])
@@ -110,19 +115,10 @@ class Frames:
         middle = self.coefficients(((old.place[0] + new.place[0]) / 2, (old.place[1] + new.place[1]) / 2))
         fields = join(
             new.vectors.conj().T.dot(old.kept),
-            (old.energies, old.cluster, old.terms, old.coefficients),
-            (new.energies, new.cluster, new.terms, new.coefficients),
+            self._end(old),
+            self._end(new),
             middle,
             self.bounds,
             self.resolution,
         )
         return Link(*fields)
-
-
-@kernel()
-def _clusters(energies: np.ndarray, sector: np.ndarray, resolution: float) -> np.ndarray:
-    cluster = np.arange(len(sector))
-    for a in range(1, len(sector)):
-        if sector[a] == sector[a - 1] and energies[a] - energies[a - 1] <= resolution:
-            cluster[a] = cluster[a - 1]
-    return cluster

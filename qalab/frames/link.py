@@ -141,12 +141,12 @@ def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
 
 @kernel()
 def skipped_crossings(link: Link, duration: float, rho: np.ndarray, diagonals: np.ndarray) -> float:
-    """The probability that is misplaced by passing straight through avoided crossings inside the step.
+    """The most probability that one level misplaces by passing straight through avoided crossings inside the step.
 
     Step doubling cannot see a crossing that is narrower than its steps. `diagonals` holds each level's own element
     of the bath's jump operators, by (level, channel).
     """
-    total = 0.0
+    moved = np.zeros(len(rho))
     for a in range(len(rho)):
         for b in range(a):
             gap0, gap1 = link.energy[0, a] - link.energy[0, b], link.energy[2, a] - link.energy[2, b]
@@ -158,6 +158,8 @@ def skipped_crossings(link: Link, duration: float, rho: np.ndarray, diagonals: n
             landau_zener, dephasing = min(1.0, coupling * dwell), 0.0
             for k in range(diagonals.shape[1]):
                 dephasing += abs(diagonals[a, k] - diagonals[b, k]) ** 2 / 4
-            total += min(1.0, landau_zener + dephasing * dwell) * abs(rho[a, a] - rho[b, b])
-            total += 2 * np.sqrt(landau_zener) * abs(rho[a, b])
-    return total
+            both = min(1.0, landau_zener + dephasing * dwell) * abs(rho[a, a] - rho[b, b])
+            both += 2 * np.sqrt(landau_zener) * abs(rho[a, b])
+            moved[a] += both
+            moved[b] += both
+    return moved.max()

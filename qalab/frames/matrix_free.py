@@ -53,11 +53,13 @@ class Hamiltonian:
 
         `x` is a vector, or a C-ordered block whose number of columns is a power of two.
         """
-        source, target = x.reshape(-1).view(float), previous.reshape(-1).view(float)
+        kind = x.real.dtype  # single precision is enough for a filter, and twice as fast
+        source, target, weights = x.reshape(-1).view(kind), previous.reshape(-1).view(kind), self.weights.astype(kind)
+        diagonal, factor = (self.diagonal - shift).astype(kind, copy=False), kind.type(scale)
 
         def work(start: int) -> None:
             stop = min(start + SHARE, len(source))
-            _recur(self.diagonal, self.masks, self.weights, source, target, scale, shift, start, stop)
+            _recur(diagonal, self.masks, weights, source, target, factor, start, stop)
 
         if len(source) <= SHARE:
             work(0)
@@ -89,17 +91,16 @@ def _recur(
     x: np.ndarray,
     previous: np.ndarray,
     scale: float,
-    shift: float,
     start: int,
     stop: int,
 ) -> None:
     # Unsigned indices spare each access its test for a negative one, which would stop the loops from vectorising.
-    width, total = np.uint64(len(x) // len(diagonal)), np.empty(TILE)
+    width, total = np.uint64(len(x) // len(diagonal)), np.empty(TILE, x.dtype)
     bits = np.uint64(np.log2(width) + 0.5)
     for begin in range(np.uint64(start), np.uint64(stop), np.uint64(TILE)):
         length = np.uint64(min(TILE, stop - int(np.int64(begin))))
         for j in range(length):
-            total[j] = (diagonal[(begin + j) >> bits] - shift) * x[begin + j]
+            total[j] = diagonal[(begin + j) >> bits] * x[begin + j]
         for k in range(0, len(masks), 4):
             a, b, c, d = masks[k] << bits, masks[k + 1] << bits, masks[k + 2] << bits, masks[k + 3] << bits
             wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]

@@ -9,7 +9,7 @@ import numpy as np
 from qalab.compiled import kernel
 from qalab.frames.algebra import affine, norm
 
-LARGEST_REAL, LARGEST_COMPLEX = 32, 48  # past these sizes, LAPACK's blocked routines win
+LARGEST_COMPLEX = 48  # past this size, LAPACK's blocked routines win
 
 
 @kernel()

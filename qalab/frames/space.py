@@ -9,7 +9,6 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import breadth_first_order
 
 from qalab.errors import InputError
-from qalab.frames.small_eigh import LARGEST_REAL, eigh
 from qalab.models.model import Model
 
 LARGEST_DENSE = 4096
@@ -63,11 +62,11 @@ class Space:
 
 def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
-    if len(matrix) <= LARGEST_REAL:
-        energies, vectors = eigh(matrix.copy())
-        return energies[:count], vectors[:, :count]
     if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, count)):
         return found
+    if len(matrix) > 64:  # NumPy's call is dearer, but lets other threads run
+        energies, vectors = np.linalg.eigh(matrix)
+        return energies[:count], vectors[:, :count]
     energies, vectors, failed = (lapack.zheevd if matrix.dtype.kind == "c" else lapack.dsyevd)(matrix, lower=1)
     if failed:
         raise np.linalg.LinAlgError("the eigenvalues of H did not converge")

@@ -32,6 +32,7 @@ def lowest_levels(
         block[lowest, np.arange(width)] = 1
         return hamiltonian.diagonal[lowest], block
     top = hamiltonian.centre + hamiltonian.radius
+    single = tolerance > 1e-5 and block.dtype.kind == "f"
     for _ in range(MOST_ROUNDS):
         energies, block, residuals = _rayleigh_ritz(hamiltonian, block)
         excess = residuals[:count].max() / (tolerance * hamiltonian.radius)
@@ -42,12 +43,18 @@ def lowest_levels(
         middle, half = (top + cutoff) / 2, (top - cutoff) / 2
         fastest, slowest = np.arccosh((middle - energies[[0, count - 1]]) / half)
         degree = int(
-            np.clip(min(np.log(GROWTH) / fastest, np.log(4 * excess) / slowest), 4, 24 if excess > 1e3 else 60)
+            np.clip(
+                min(np.log(GROWTH / (100 if single else 1)) / fastest, np.log(4 * excess) / slowest),
+                4,
+                24 if excess > 1e3 else 60,
+            )
         )
+        block = block.astype(np.float32) if single else block
         previous, block = block, hamiltonian.recur(block, np.zeros_like(block), 1 / half, middle)
         for _ in range(degree - 1):
             previous, block = block, hamiltonian.recur(block, previous, 2 / half, middle)
             alive()
+        block = block.astype(float) if single else block
     return energies, block
 
 

@@ -2,24 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from qalab.describe.protocol import Gate
-from qalab.equations.full import FullGenerator
 from qalab.errors import InputError
 from qalab.frames.choose import choose_frames, ground_support, most_chosen
 from qalab.frames.frame import Frame, Frames
+from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import LARGEST_DENSE
-from qalab.methods.collocation.stepper import Collocation
+from qalab.methods.choose import attempts, is_short
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.leakage import Leakage
 from qalab.methods.readout import Readout
 from qalab.methods.screen import NotSecular, Screen
 from qalab.methods.setup import Setup
-from qalab.methods.splitting.stepper import Node, Step, Stepper
+from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
 from qalab.methods.timeline import Piece, Point
 from qalab.progress import Report, portion
 
@@ -30,10 +30,6 @@ LADDER = (16, 32, 64, 96, 144, 256)
 
 class TooFewLevels(Exception):
     """The leakage has passed the tolerance, and there are more levels to try."""
-
-
-class PhasesMatter(Exception):
-    """What is measured feels the phases of oscillations that were carried only approximately."""
 
 
 class State(NamedTuple):
@@ -47,11 +43,9 @@ class State(NamedTuple):
 class Eigenframes:
     """The method, for a fixed number of levels. On request it keeps its steps, for trajectories to take again."""
 
-    def __init__(self, setup: Setup, frames: Frames, last_try: bool, keep_steps: bool) -> None:
-        self.setup, self.frames, self.last_try, self.keep_steps = setup, frames, last_try, keep_steps
-        self.stepper, self.readout = Stepper(setup, frames), Readout(setup, frames)
-        if isinstance(self.stepper.node(setup.timeline.start).generator, FullGenerator):
-            self.stepper = Collocation(setup, frames)
+    def __init__(self, setup: Setup, stepper: Stepper, last_try: bool, keep_steps: bool) -> None:
+        self.setup, self.frames, self.last_try, self.keep_steps = setup, stepper.frames, last_try, keep_steps
+        self.stepper, self.readout = stepper, Readout(setup, stepper.frames)
         self.screen = setup.secular_limit and Screen(
             self.stepper.couplings, setup.protocol.duration, setup.secular_limit
         )
@@ -99,22 +93,20 @@ class Eigenframes:
             raise NotSecular
         values = self.readout.truncation(self.leakage.worst, self.places)
         if not self.stepper.unresolved <= self.setup.tol:
-            self.setup.warn(
-                f"some steps could not be made short enough, for an error of about {self.stepper.unresolved:.1g}; "
-                "if H jumps, give the model breakpoints= there, or else raise tol="
-            )
+            self.setup.warn(self.stepper.failing.format(self.stepper.unresolved))
         values |= self.readout.finish(frame, state.rho, state.rho.trace().real)
+        if (dropped := self.stepper.dropped.max()) > self.setup.tol:
+            values["dropped_coherence"] = float(dropped)
         if state.vector is not None:
             del values["basis"], values["density"]
             values["vector"] = self.frames.space.lift(frame.kept) @ state.vector
         return values
 
     def _audit(self, frame: Frame, final: bool = False) -> None:
-        if (error := self.stepper.uncertainty) is None:
+        if type(self.stepper).doubt is Stepper.doubt:
             return
-        seen = [abs(np.vdot(each, error)) / (abs(each).max() or 1) for each in self.readout.observables(frame)]
-        basis = self.frames.space.lift(frame.kept) if final else np.eye(len(error))
-        if max(abs(np.vecdot(basis, basis @ error)).max(), *seen, 0) > self.setup.tol / 2:
+        basis = self.frames.space.lift(frame.kept) if final else np.zeros((1, self.frames.levels))
+        if self.stepper.doubt(self.readout.observables(frame), basis) > self.setup.tol:
             raise PhasesMatter
 
     def _sudden(self, state: State, end: Node, gate: Gate | None) -> State:
@@ -137,11 +129,11 @@ def in_frames(
     setup: Setup, frames: Frames, report: Report, last_try: bool = True, keep_steps: bool = False
 ) -> tuple[Eigenframes, Values]:
     """Evolve the density matrix in the given frames."""
-    method = Eigenframes(setup, frames, last_try, keep_steps)
-    try:
-        return method, evolve(method, setup.timeline, report)
-    except PhasesMatter:
-        return in_frames(replace(setup, resolve_phases=True), frames, report, last_try, keep_steps)
+    for own, stepper in attempts(setup, frames, keep_steps):
+        method = Eigenframes(own, stepper(own, frames), last_try, keep_steps)
+        with suppress(PhasesMatter, NotSecular):
+            return method, evolve(method, setup.timeline, report)
+    raise PhasesMatter
 
 
 def in_eigenframes(
@@ -154,13 +146,35 @@ def in_eigenframes(
     model, timeline, largest = setup.model, setup.timeline, max(setup.model.sectors)
     ladder = [setup.levels] if setup.levels else [n for n in LADDER if 1.4 * n < largest > FEW] + [largest]
     ladder = [n for n in ladder if n == ladder[0] or n <= most_chosen(model)]
+    if not keep_steps and is_short(setup):  # it fills most levels, and a few hundred are cheap to keep
+        ladder = [n for n in ladder[:-1] if n <= 32 and largest > 256] + ladder[-1:]
     preparing = 0.6 if largest > LARGEST_DENSE else 0.0
     state = ground_support(model, timeline.start.place, setup.resolution) if setup.state is None else setup.state
     options: dict[str, Any] = {"state": state, "couplings": sum(setup.channels, ()), "resolution": setup.resolution}
     options["report"] = portion(report, 0, preparing)
-    for levels in (n for n in ladder if n <= most_levels):
+    likely = _likely_levels(setup)
+    for rung, levels in enumerate(n for n in ladder if n <= most_levels):
+        if levels < likely and levels != ladder[-1] and (rung or setup.is_auto):
+            continue
         frames = choose_frames(model, levels, timeline.places, setup.tol, **options)
         last_try = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)
         with suppress(TooFewLevels):
             return in_frames(setup, frames, portion(report, preparing, 1), last_try, keep_steps)
     raise TooFewLevels
+
+
+def _likely_levels(setup: Setup) -> int:
+    """A guess, to spare tries that would fail: the bit strings that the start or the bath fills at weak flips."""
+    model, heat = setup.model, max((getattr(bath, "temperature", 0) for bath in setup.baths), default=0)
+    if not heat or len(model.sectors) > 1 or model.dimension <= FEW or not model.qubits:
+        return 1
+    needed = [1]
+    for place in setup.timeline.places[:: len(setup.timeline.places) // 24]:
+        hamiltonian = Hamiltonian(Terms.of(model), model.coefficients(*place))
+        if heat / 4 < hamiltonian.off_diagonal / model.qubits < heat:
+            tail = np.sort(softmax(-hamiltonian.diagonal / heat)).cumsum()
+            needed.append((tail > setup.tol / 3).sum())
+            if setup.state is not None and setup.state.ndim == 1:
+                highest = abs(setup.state) ** 2 @ hamiltonian.diagonal - heat * np.log(setup.tol)
+                needed.append((hamiltonian.diagonal < highest).sum())
+    return max(needed)

@@ -47,12 +47,12 @@ def evolve(method: Method[State], timeline: Timeline, report: Report) -> Values:
         return state
 
     state = arrive(method.start(timeline.start), timeline.start)
-    for piece in timeline.pieces:
+    for piece, before, share in zip(timeline.pieces, *timeline.effort):
         for at, state in method.advance(state, piece):  # noqa: B020
             if at.time in waiting and piece.start.time < at.time < piece.end.time:
                 arrive(state, at)
             step_ends.append(at.time)
-            report(at.time / timeline.duration)
+            report(before + share * (at.time - piece.start.time) / (piece.end.time - piece.start.time))
         state = arrive(state, piece.end)
     ending = method.finish(state, timeline.end)
     return {"time": timeline.times, **records, "steps": len(step_ends), "end_of_step": step_ends, **ending}

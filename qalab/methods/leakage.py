@@ -28,15 +28,19 @@ class Leakage:
 
     def follow(self, step: Step, before: np.ndarray, after: np.ndarray) -> None:
         """Count one step, given the density matrix at its two ends."""
-        if step.link is None or step.duration == 0:
+        if step.duration == 0:
             return
-        sudden, adiabatic = np.sqrt(step.link.escape)
-        amplitudes = np.minimum(self.amplitudes + sudden, np.minimum(1, 2 * adiabatic / step.duration))
-        self.amplitudes[step.link.follows] = amplitudes
-        coherent = amplitudes**2 @ abs(before.diagonal())
-        thermal = 0.0
+        coherent = thermal = 0.0
+        if step.link is not None:
+            sudden, adiabatic = np.sqrt(step.link.escape)
+            amplitudes = np.minimum(self.amplitudes + sudden, np.minimum(1, 2 * adiabatic / step.duration))
+            self.amplitudes[step.link.follows] = amplitudes
+            coherent = amplitudes**2 @ abs(before.diagonal())
+        else:  # a level may still cross out of those that are kept
+            gone = 1 - (abs(step.end.frame.kept.conj().T @ step.start.frame.kept) ** 2).sum(axis=0)
+            self.lost += (gone * (gone > 0.3)) @ abs(before.diagonal())
         if step.end.generator is not None:
-            thermal = self._thermal(step, step.end.generator.secular.rates, abs(after.diagonal()))
+            thermal = self._thermal(step, step.end.generator.rates, abs(after.diagonal()))
         self.worst = min(1.0, max(self.worst, self.lost + max(coherent, thermal)))
 
     def _thermal(self, step: Step, rates: np.ndarray, populations: np.ndarray) -> float:

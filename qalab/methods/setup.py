@@ -41,8 +41,7 @@ class Setup:
     baths: tuple[Environment, ...] = ()
     equation: Equation = Secular()
     feedback: Feedback | None = None
-    resolve_phases: bool = False  # see Collocation
-    secular_limit: float | None = None  # to screen the secular equation, and give it up past this
+    secular_limit: float | None = None  # to screen the secular equation; past a finite limit, ULE takes over
     quiet: bool = False  # for a run that only checks another
 
     @classmethod
@@ -107,6 +106,11 @@ class Setup:
         """Whether corrections feel the phases and the eigenbasis between nodes, and may reach any level."""
         feedback = self.feedback
         return feedback is not None and feedback.efficiency > 0 and (feedback.delay > 0 or not feedback.in_eigenbasis)
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether the secular equation only stands in for ULE."""
+        return self.secular_limit not in (None, np.inf)
 
     @property
     def resolution(self) -> float:

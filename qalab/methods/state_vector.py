@@ -44,15 +44,65 @@ def as_state_vector(setup: Setup, report: Report) -> Values:
     frames = choose_frames(setup.model, SHOWN, places, setup.tol / 3, report=portion(report, 0, 0.3))
     with ThreadPoolExecutor(available_threads()) as pool:
         method = StateVector(setup, Readout(setup, frames), pool.map, portion(report, 0.3, 1))
-        return evolve(method, timeline, method.report) | method.readout.truncation(0.0, places)
+        return evolve(method, timeline, lambda fraction: None) | method.readout.truncation(0.0, places)
 
 
-class StateVector:
-    """The method. Each step is compared with its two halves, and then extrapolated."""
+class Propagator:
+    """Each step is compared with its two halves, and then extrapolated."""
+
+    def __init__(
+        self, setup: Setup, tol: float, spread: Callable = map, report: Report = lambda fraction: None
+    ) -> None:
+        self.setup, self.tol, self.spread, self.report = setup, tol, spread, report
+        self.terms, self.length, self.trace_error = Terms.of(setup.model), np.inf, 0.0
+
+    def advance(self, state: np.ndarray, piece: Piece) -> Iterator[tuple[Point, np.ndarray]]:
+        """The end of each step, and the state there: a vector, or columns whose squares add up to 1."""
+        now, end, duration = piece.start.time, piece.end.time, self.setup.protocol.duration
+        while now < end:
+            parts = max(1, np.ceil((end - now) / self.length))
+            length = (end - now) / parts
+            allowed = self.tol * max(length / duration, 1e-8) ** 0.75
+            coarse = self._step(state, piece, now, length, allowed)
+            fine = self._step(state, piece, now, length / 2, allowed)
+            fine = self._step(fine, piece, now + length / 2, length / 2, allowed)
+            error = np.linalg.norm(fine - coarse) / 15
+            self.length = length * np.clip(0.9 * (allowed / max(error, 1e-300)) ** 0.25, 0.2, 3)
+            if error <= allowed:
+                fine += (fine - coarse) / 15
+                norm, now = float(np.linalg.norm(fine)), end if parts == 1 else now + length
+                self.trace_error = max(self.trace_error, abs(norm**2 - 1))
+                yield piece.at(now), (state := fine / norm)
+
+    def _step(self, psi: np.ndarray, piece: Piece, now: float, length: float, allowed: float) -> np.ndarray:
+        _, s, gain = np.transpose([piece.at(time) for time in now + GAUSS * length])
+        for coefficients in MIXING @ self.setup.model.coefficients(s, gain):
+            hamiltonian = Hamiltonian(self.terms, coefficients, self.spread)
+            psi = self._exponential(hamiltonian, psi, length / 2, allowed / 30, now)
+        return psi
+
+    def _exponential(
+        self, hamiltonian: Hamiltonian, psi: np.ndarray, time: float, allowed: float, now: float
+    ) -> np.ndarray:
+        """exp(-i H t) = exp(-i c t) sum_k (2 - delta_k0) (-i)^k J_k(r t) T_k((H - c) / r)."""
+        centre, radius = hamiltonian.centre, hamiltonian.radius
+        orders = np.arange(int(radius * time + 12 * np.cbrt(radius * time)) + 12)
+        weights = 2 * np.array([1, -1j, -1, 1j])[orders % 4] * jv(orders, radius * time) * np.exp(-1j * centre * time)
+        last = np.flatnonzero(abs(weights) > allowed)[-1]
+        total, previous, current = weights[0] / 2 * psi.ravel(), np.zeros_like(psi), psi.copy()
+        for order in range(1, last + 1):
+            previous, current = current, hamiltonian.recur(current, previous, min(order, 2) / radius, centre)
+            total = zaxpy(current.ravel(), total, a=weights[order])
+            self.report(now / self.setup.protocol.duration)
+        return total.reshape(psi.shape)
+
+
+class StateVector(Propagator):
+    """The method."""
 
     def __init__(self, setup: Setup, readout: Readout, spread: Callable, report: Report) -> None:
-        self.setup, self.readout, self.spread, self.report = setup, readout, spread, report
-        self.terms, self.length = Terms.of(setup.model), np.inf
+        super().__init__(setup, setup.tol, spread, report)
+        self.readout = readout
 
     def start(self, at: Point) -> np.ndarray:
         if self.setup.state is not None:
@@ -63,23 +113,6 @@ class StateVector:
         if energies[1] - energies[0] <= self.setup.resolution:
             raise degenerate_start(at.s)
         return vectors[:, 0].astype(complex)
-
-    def advance(self, state: np.ndarray, piece: Piece) -> Iterator[tuple[Point, np.ndarray]]:
-        now, end, duration = piece.start.time, piece.end.time, self.setup.protocol.duration
-        while now < end:
-            parts = max(1, np.ceil((end - now) / self.length))
-            length = (end - now) / parts
-            allowed = self.setup.tol * max(length / duration, 1e-8) ** 0.75
-            coarse = self._step(state, piece, now, length, allowed)
-            fine = self._step(state, piece, now, length / 2, allowed)
-            fine = self._step(fine, piece, now + length / 2, length / 2, allowed)
-            error = np.linalg.norm(fine - coarse) / 15
-            self.length = length * np.clip(0.9 * (allowed / max(error, 1e-300)) ** 0.25, 0.2, 3)
-            if error <= allowed:
-                fine += (fine - coarse) / 15
-                norm, now = float(np.linalg.norm(fine)), end if parts == 1 else now + length
-                self.readout.trace_error = max(self.readout.trace_error, abs(norm**2 - 1))
-                yield piece.at(now), (state := fine / norm)
 
     def pulse(self, state: np.ndarray, gate: Gate, at: Point) -> np.ndarray:
         return self.setup.model.gate(gate, at.s) @ state
@@ -97,7 +130,7 @@ class StateVector:
 
     def finish(self, state: np.ndarray, at: Point) -> Values:
         readout, best = self.readout, self.setup.best
-        probabilities = readout.chances(abs(state) ** 2)
+        readout.trace_error, probabilities = self.trace_error, readout.chances(abs(state) ** 2)
         if best is None:
             success = self.read(state, at)["populations"][readout.ground(readout.frames.at(at.place))].sum()
         else:
@@ -108,25 +141,3 @@ class StateVector:
             **readout.measured(probabilities),
             **readout.defects(),
         }
-
-    def _step(self, psi: np.ndarray, piece: Piece, now: float, length: float, allowed: float) -> np.ndarray:
-        _, s, gain = np.transpose([piece.at(time) for time in now + GAUSS * length])
-        for coefficients in MIXING @ self.setup.model.coefficients(s, gain):
-            hamiltonian = Hamiltonian(self.terms, coefficients, self.spread)
-            psi = self._exponential(hamiltonian, psi, length / 2, allowed / 30, now)
-        return psi
-
-    def _exponential(
-        self, hamiltonian: Hamiltonian, psi: np.ndarray, time: float, allowed: float, now: float
-    ) -> np.ndarray:
-        """exp(-i H t) = exp(-i c t) sum_k (2 - delta_k0) (-i)^k J_k(r t) T_k((H - c) / r)."""
-        centre, radius = hamiltonian.centre, hamiltonian.radius
-        orders = np.arange(int(radius * time + 12 * np.cbrt(radius * time)) + 12)
-        weights = 2 * np.array([1, -1j, -1, 1j])[orders % 4] * jv(orders, radius * time) * np.exp(-1j * centre * time)
-        last = np.flatnonzero(abs(weights) > allowed)[-1]
-        total, previous, current = weights[0] / 2 * psi, np.zeros_like(psi), psi.copy()
-        for order in range(1, last + 1):
-            previous, current = current, hamiltonian.recur(current, previous, min(order, 2) / radius, centre)
-            total = zaxpy(current, total, a=weights[order])
-            self.report(now / self.setup.protocol.duration)
-        return total

@@ -100,6 +100,22 @@ class Timeline:
         """Where H is at both ends and the middle of each piece."""
         return [point.place for start, end in self.pieces for point in (start, start.halfway(end), end)]
 
+    @cached_property
+    def effort(self) -> tuple[list[float], list[float]]:
+        """About what part of the work comes before each piece, and lies in it.
+
+        Many levels cross narrowly, and cost the most, where the flips are weak beside the diagonal of H but not gone.
+        """
+        shares = np.ones(len(self.pieces))
+        if self.model.dimension > 48 and not self.still:
+            operators, (_, s, gain) = self.model.operators, np.transpose([a.halfway(b) for a, b in self.pieces])
+            coefficients = abs(self.model.coefficients(s, gain))
+            diagonal = coefficients @ [abs(each.diagonal()).mean() for each in operators]
+            flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in operators] - diagonal
+            shares += 4 * ((diagonal / 30 < flips) & (flips < 10 * diagonal) & [not each.still for each in self.pieces])
+        shares /= shares.sum() * (1 + 1e-12)
+        return (shares.cumsum() - shares).tolist(), shares.tolist()
+
     def points(self, times: np.ndarray) -> list[Point]:
         """The instants at these times."""
         s, gain = self.protocol.s(times).round(14), self.protocol.g(times)

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from qalab import checks, limits
-from qalab.errors import InputError
+from qalab.errors import InputError, warn
 from qalab.models.model import Model
 from qalab.results.saving.storage import read_run, write_run
 
@@ -88,6 +88,11 @@ class Run:
         if self.data.attrs.get("coherences") == "none":
             limits.require_room("the density matrix", 16 * self.model.dimension**2, "use its diagonal, probabilities")
             return np.diag(self.probabilities.values)
+        if dropped := self.data.attrs.get("dropped_coherence"):
+            warn(
+                f"this state lacks fast coherences between levels, of up to about {dropped:.1g}, which no result of "
+                'the run feels; on up to 48 levels, equation="ule" keeps them'
+            )
         density = self._kept("density", "only the quantum solvers give a final state").values
         basis = self.data["basis"].values
         limits.require_room("the density matrix", 16 * len(basis) ** 2, "use its factors, data.basis and data.density")

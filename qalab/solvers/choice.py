@@ -15,7 +15,6 @@ from qalab.errors import InputError
 from qalab.frames.frame import resolution_of
 from qalab.methods.eigenframes import Eigenframes, in_eigenframes
 from qalab.methods.evolve import Values
-from qalab.methods.screen import NotSecular
 from qalab.methods.setup import Setup
 from qalab.progress import Report, portion
 from qalab.solvers.validity import check_secular, check_weak_coupling
@@ -49,12 +48,9 @@ def solve(setup: Setup, report: Report, keep_steps: bool = False) -> tuple[Eigen
     """The density matrix under the chosen equation, with a warning wherever that does not hold."""
     asked = setup.inputs.get("equation")
     if asked == "auto":
-        try:
-            if setup.resolution > resolution_of(setup.model):
-                raise NotSecular
-            done, values = in_eigenframes(replace(setup, secular_limit=setup.tol), report, keep_steps)
-        except NotSecular:
-            done, values = in_eigenframes(replace(setup, equation=UniversalLindblad()), report, keep_steps)
+        coarse = setup.resolution > resolution_of(setup.model)
+        screened = replace(setup, equation=UniversalLindblad()) if coarse else replace(setup, secular_limit=setup.tol)
+        done, values = in_eigenframes(screened, report, keep_steps)
     elif asked is None and setup.feedback is None:
         done, values = in_eigenframes(replace(setup, secular_limit=np.inf), portion(report, 0, 0.9), keep_steps)
         check_secular(done, values, portion(report, 0.9, 1))

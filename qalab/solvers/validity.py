@@ -10,6 +10,7 @@ from qalab.errors import ValidityWarning, warn
 from qalab.frames.frame import Frames, resolution_of
 from qalab.methods.eigenframes import Eigenframes, in_frames
 from qalab.methods.evolve import Values
+from qalab.methods.splitting.stepper import PhasesMatter
 from qalab.methods.timeline import Timeline
 from qalab.progress import Report
 
@@ -82,7 +83,7 @@ def check_secular(done: Eigenframes, values: Values, report: Report) -> None:
     cure = 'pass equation="auto" for the right answer, or equation="secular" to keep this one'
     try:
         _, right = in_frames(loose, Frames(setup.model, frames.space, frames.counts.max(), default), counted)
-    except _TooDear:
+    except (_TooDear, PhasesMatter):
         return warn(
             f"the secular equation may not hold here, and checking that would take long; {cure}", ValidityWarning
         )

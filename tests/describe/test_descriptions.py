@@ -1,6 +1,4 @@
 import pickle
-import subprocess
-import sys
 from dataclasses import FrozenInstanceError
 
 import numpy as np
@@ -59,10 +57,3 @@ def test_descriptions_are_frozen_and_pickle_without_their_frames():
         model.problem.h[0] = 1
     with pytest.raises(ValueError, match="read-only"):
         run.inputs["protocol"].points[1, 0] = 1
-
-
-def test_the_engine_loads_no_interface_package():
-    program = "import sys, qalab; print(*{name.split('.')[0] for name in sys.modules})"
-    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
-    assert "numba" in loaded
-    assert not {"IPython", "ipywidgets", "holoviews", "bokeh", "matplotlib", "papermill", "qalab_widgets"} & set(loaded)

@@ -38,18 +38,25 @@ class Collocation(Stepper):
     """Carries a density matrix between the kept levels of successive frames.
 
     Beside it goes the `uncertainty` that the oscillations' phases leave in it. Most of that is never measured. If too
-    much is, the run starts again with `setup.resolve_phases`, and short steps then resolve what cannot be carried.
+    much is, the run starts again with `resolve_phases`, and short steps then resolve what cannot be carried.
     """
 
-    def __init__(self, setup: Setup, frames: Frames) -> None:
+    def __init__(self, setup: Setup, frames: Frames, resolve_phases: bool = False) -> None:
         super().__init__(setup, frames)
-        self.duration, self.resolve_phases, self.length = setup.protocol.duration, setup.resolve_phases, np.inf
+        self.duration, self.resolve_phases, self.length = setup.protocol.duration, resolve_phases, np.inf
+        self.uncertainty: np.ndarray | None = None
         self.last, self.pause = Result(*np.zeros((2, frames.levels, frames.levels), complex)), dict[Any, np.ndarray]()
 
     def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
         """The state after a pulse or a jump of H."""
         self.uncertainty = None if self.uncertainty is None else turned(step, self.uncertainty)
         return turned(step, rho)
+
+    def doubt(self, operators: Any, basis: np.ndarray) -> float:
+        if (error := self.uncertainty) is None:
+            return 0.0
+        seen = [abs(np.vdot(each, error)) / (abs(each).max() or 1) for each in operators]
+        return 2 * max(abs(np.vecdot(basis, basis @ error)).max(), *seen, 0)
 
     def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
         if start.point.place == end.place and self.steady and self.frames.same_sector.sum() <= MOST_EXACT:

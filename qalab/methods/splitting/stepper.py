@@ -24,6 +24,10 @@ NO_SHIFTS = np.empty((0, 0, 0), complex)
 NO_CHANNELS = np.empty((0, 0))
 
 
+class PhasesMatter(Exception):
+    """The result feels oscillations that were dropped, or carried only roughly. Another method must try."""
+
+
 class Node(NamedTuple):
     """An instant, with its frame and the bath's action there."""
 
@@ -54,12 +58,17 @@ class Step(NamedTuple):
 class Stepper:
     """Carries a density matrix between the kept levels of successive frames."""
 
+    failing = (
+        "some steps could not be made short enough, for an error of about {:.1g}; "
+        "if H jumps, give the model breakpoints= there, or else raise tol="
+    )
+
     def __init__(self, setup: Setup, frames: Frames) -> None:
         self.frames, self.tol = frames, setup.tol
         self.equation, self.couplings = setup.equation, setup.couplings(frames)
         self.steady = getattr(self.equation, "steady", False)
         self.taken = 0  # errors of phase add up, so a run of many steps must take better ones
-        self.uncertainty: np.ndarray | None = None  # an error in rho that only matters if it is measured
+        self.dropped = np.zeros((frames.levels,) * 2)  # the size of each coherence that is missing from rho
         self.unresolved = 0.0  # the error of the steps that could not be halved again
 
     def node(self, point: Point) -> Node:
@@ -92,6 +101,10 @@ class Stepper:
         half = step.duration / 2
         turned = conjugate(step.unitary, self._relax(step.start, rho, half), self.frames.bounds)
         return self._relax(step.end, turned, half)
+
+    def doubt(self, operators: Any, basis: np.ndarray) -> float:
+        """The error that rough or missing coherences bring to these means, or to measuring in this basis."""
+        return 0.0
 
     def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
         """Yield each step across a piece, and the state after it. One of them ends halfway.

@@ -1,0 +1,111 @@
+"""One instant of a step, with its levels numbered as those of the step's start that they go on from."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import polar
+from scipy.optimize import linear_sum_assignment
+
+from qalab.frames.frame import Frames
+from qalab.methods.splitting.stepper import Node
+
+
+class Relaxation:
+    """The rates at a node, in 1/ns, by pair of levels. They come from a `FullGenerator`."""
+
+    def __init__(self, node: Node) -> None:
+        self.node, generator = node, node.generator
+        self.left, self.right = generator.left.transpose(2, 0, 1), generator.right.transpose(2, 0, 1).conj()
+        self.gain = np.einsum("kab,kab->ab", self.left, self.right)
+        self.rates = 2 * self.gain.real
+        np.fill_diagonal(self.rates, 0)
+        shared = (self.left.diagonal(0, 1, 2).T @ self.right.diagonal(0, 1, 2)).real
+        dephasing = np.maximum((own := shared.diagonal())[:, None] + own - shared - shared.T, 0)
+        self.out, exchange = self.rates.sum(axis=0), (self.rates + self.rates.T) / 2
+        self.width = dephasing + (self.out[:, None] + self.out) / 2  # how fast a coherence decays
+        self.fading = dephasing + exchange  # the part of that which cannot just move it to another pair
+        self.mixing = np.sqrt(abs(exchange * self.fading))  # about how fast it feeds the populations
+        self.feeding = np.sqrt(abs(exchange * dephasing))  # the part of that which is certain
+        self.shift = None  # and the size of the Lamb shift between the two levels
+        if np.iscomplexobj(self.left) or np.ndim(generator.hamiltonian):
+            loss = np.tensordot(self.right, self.left, ([0, 1], [0, 1]))
+            self.shift = abs((loss - loss.conj().T) / 2j + generator.hamiltonian).astype(float)
+            np.fill_diagonal(self.shift, 0)
+
+    def matrix(self, a: np.ndarray, c: np.ndarray) -> np.ndarray:
+        """D between the elements rho[a, c]: the populations, some pairs, and their mirror images.
+
+        The rows of those images are left out, as rho is Hermitian.
+        """
+        left, right, size, shift = self.left, self.right, len(self.rates), self.node.generator.hamiltonian
+        rows, lindblad = (size + len(a)) // 2, self.node.generator.left is self.node.generator.right
+        first, second = a[size:rows], c[size:rows]
+        matrix = np.zeros((rows, len(a)), np.result_type(self.gain, 1j if np.ndim(shift) else 0))
+        into = np.zeros((size, len(first), 2), matrix.dtype)  # from each pair and its image into the populations
+        chunk = max(1, 2**15 // matrix.size)
+        for k in range(0, len(left), chunk):
+            one, other = left[k : k + chunk], right[k : k + chunk]
+            for side, (x, y) in enumerate([(one, other), (other.conj(), one.conj())][: 2 - lindblad]):
+                matrix[size:] += np.einsum("kij,kij->ij", x[:, first].take(a, 2), y[:, second].take(c, 2))
+                into[..., side] += np.einsum("kij,kij->ij", x.take(first, 2), y.take(second, 2))
+        if lindblad:
+            matrix[size:] *= 2
+            into[..., 1] = into[..., 0]
+        loss = np.diag(self.gain.sum(axis=0)).astype(matrix.dtype)
+        loss[second, first], loss[first, second] = into[..., 0].sum(axis=0), into[..., 1].sum(axis=0).conj()
+        if np.ndim(shift):
+            loss += 1j * shift
+        matrix[:size] = np.hstack([2 * self.gain.real, into.sum(axis=2), into.sum(axis=2).conj()])
+        for one, other, factor in ((a, c, loss), (c, a, loss.conj())):
+            i, j = np.nonzero(other[:rows, None] == other)
+            matrix[i, j] -= factor[one[i], one[j]]
+        return matrix
+
+
+class Stage:
+    """Level j of the start goes on as the node's level `order[j]`, with the sign `signs[j]`."""
+
+    def __init__(self, relaxation: Relaxation, frames: Frames, before: "Stage | None" = None) -> None:
+        self.relaxation, frame = relaxation, relaxation.node.frame
+        self.order, self.signs = np.arange(frames.levels), np.ones(frames.levels)
+        self.overlap: Any = None  # from the stage before
+        self.turn = np.zeros((frames.levels,) * 2)
+        if before is not None and before.relaxation.node.frame.place == frame.place:
+            self.overlap = np.eye(frames.levels)
+        elif before is not None:
+            overlap = (frame.kept.T @ before.relaxation.node.frame.kept).take(before.order, 1) * before.signs
+            if frames.truncated:
+                overlap = polar(overlap)[0] * frames.same_sector
+            if abs(overlap.diagonal()).min() < 0.71:
+                self.order = linear_sum_assignment(np.square(overlap.T) + frames.same_sector, maximize=True)[1]
+                overlap = overlap[self.order]
+            self.signs = np.where(overlap.diagonal() < 0, -1.0, 1.0)
+            self.overlap = overlap * self.signs[:, None]
+            self.turn = abs(self.overlap - self.overlap.T) / 2
+        energies = frame.energies[self.order]
+        self.frequency = energies[:, None] - energies
+
+    def matched(self, matrix: np.ndarray) -> np.ndarray:
+        """A matrix of sizes between the node's levels, in this numbering."""
+        return matrix.take(self.order, 0).take(self.order, 1)
+
+    def own(self, matrix: np.ndarray) -> np.ndarray:
+        """The other way."""
+        back = self.order.argsort()
+        return matrix.take(back, 0).take(back, 1)
+
+    def generator(self, a: np.ndarray, c: np.ndarray, mirror: np.ndarray, resolution: float) -> np.ndarray:
+        """-i [H, .] + D on Re rho + Im rho at these elements. Only frequencies within `resolution` mix."""
+        size, w, rows = len(self.order), self.frequency[a, c], (len(self.order) + len(a)) // 2
+        first, second = (np.append(np.arange(size), self.order[levels[size:]]) for levels in (a, c))
+        upper, signs = self.relaxation.matrix(first, second), self.signs[a] * self.signs[c]
+        upper[:size] = upper[self.order]
+        upper[:, :size] = upper[:, self.order]
+        upper *= signs
+        upper *= signs[:rows, None]
+        if resolution < np.inf:
+            upper *= abs(w[:rows, None] - w) <= resolution
+        matrix = np.vstack([upper, upper[size:].take(mirror, 1).conj()])
+        matrix = matrix.real + matrix.imag.take(mirror, 1) if np.iscomplexobj(matrix) else matrix
+        matrix[np.arange(len(a)), mirror] -= w
+        return matrix

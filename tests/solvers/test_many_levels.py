@@ -1,0 +1,133 @@
+"""The steps for slow and for short anneals that fill many levels."""
+
+import os
+import re
+import subprocess
+import sys
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qalab as qa
+from qalab.methods import eigenframes
+from qalab.methods.explicit import Explicit
+from qalab.methods.slow.stepper import SlowCoherences
+from qalab.methods.splitting.stepper import PhasesMatter
+
+ADVANTAGE, FIELDS = qa.schedules.advantage(), [0.021, -0.05, 0.083, 0.12, -0.171, 0.3, -0.23]
+TRIANGLE = qa.ising([0.3, -0.1, 0.2], {(0, 1): -0.6, (1, 2): 0.4, (0, 2): 0.5}, ADVANTAGE)
+FROZEN = qa.ising([0, 0, 0], {(0, 1): -1, (1, 2): -1}, ADVANTAGE)
+
+
+def solve(model, protocol, bath=None, equation="ule", tol=1e-3, **options):
+    return qa.master_equation(
+        model, protocol, bath or qa.Ohmic(), equation=equation, tol=tol, progress=False, **options
+    )
+
+
+@pytest.fixture
+def only(monkeypatch):
+    def force(stepper):
+        monkeypatch.setattr(eigenframes, "attempts", lambda setup, frames, keep_steps: [(setup, stepper)])
+
+    return force
+
+
+@pytest.mark.parametrize(
+    ("protocol", "initial", "equation"),
+    [
+        (qa.forward(20 * qa.us), None, "auto"),
+        (qa.reverse(10 * qa.us, 0.55, 2 * qa.us), "0100100", "auto"),
+        (qa.reverse(10 * qa.us, 0.55, 2 * qa.us), "0100100", "secular"),
+        (qa.forward(1), None, "auto"),
+        (qa.forward(2).with_pulses([(1, "X")]), None, "bloch_redfield"),
+    ],
+)
+def test_seven_separate_qubits_give_the_product_of_their_own_runs(protocol, initial, equation):
+    bath, starts = qa.Ohmic(1e-4 if protocol.duration > 10 else 1e-3), initial or [None] * 7
+    whole = solve(qa.ising(FIELDS, {}, ADVANTAGE), protocol, bath, equation, initial=initial)
+    own = [
+        solve(qa.ising([h], {}, ADVANTAGE), protocol, bath, equation, 1e-5, initial=s) for h, s in zip(FIELDS, starts)
+    ]
+    assert whole.levels > 96
+    np.testing.assert_allclose(
+        whole.probabilities, reduce(np.kron, [run.probabilities.values for run in own]), atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "protocol", "options"),
+    [
+        (TRIANGLE, qa.forward(2000), {}),
+        (TRIANGLE, qa.reverse(5000, 0.45, 1000), {"initial": "010", "equation": "bloch_redfield"}),
+        (TRIANGLE, qa.reverse(5000, 0.45, 1000), {"initial": "010", "equation": "secular"}),
+        (TRIANGLE, qa.forward(300), {"bath": qa.Ohmic(lamb_shift=True), "equation": "bloch_redfield"}),
+        (TRIANGLE, qa.forward(3000), {"bath": [qa.Ohmic(lamb_shift=True), qa.Ohmic(temperature=4)]}),
+        (FROZEN, qa.reverse(10_000, 0.7, 2000), {"initial": "001"}),
+        (qa.pspin(4, 2, ADVANTAGE, symmetric=True), qa.reverse(5000, 0.5), {"initial": "0001", "bath": qa.Ohmic(3e-3)}),
+    ],
+)
+def test_slow_coherences_agree_with_steps_that_carry_every_phase(model, protocol, options, only):
+    right = solve(model, protocol, tol=3e-5, **options)
+    only(SlowCoherences)
+    run = solve(model, protocol, tol=3e-4, **options)
+    np.testing.assert_allclose(run.probabilities, right.probabilities, atol=3e-4)
+    np.testing.assert_allclose(run.populations, right.populations, atol=3e-4)
+
+
+@pytest.mark.parametrize("bath", [qa.Ohmic(2e-3), qa.Ohmic(2e-3, lamb_shift=True)], ids=repr)
+def test_explicit_steps_agree_with_implicit_ones(bath, only):
+    right = solve(TRIANGLE, qa.forward(3), bath, tol=1e-6)
+    only(Explicit)
+    np.testing.assert_allclose(solve(TRIANGLE, qa.forward(3), bath, tol=1e-4).state, right.state, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "protocol", "options"),
+    [
+        (qa.ising([0], {}, qa.schedules.linear(1, 1)), qa.reverse(1000, 0.5), {}),
+        (qa.ising([1], {}, qa.schedules.linear(9, 9)), qa.hold(5000, 0.5), {}),
+        (qa.ising([1], {}, ADVANTAGE), qa.Protocol([(0, 0.3), (900, 1)]), {"observables": {"x": "X"}}),
+    ],
+    ids=["interference", "measured while it swings", "an observable that swings"],
+)
+def test_slow_coherences_give_up_rather_than_damp_what_is_seen(model, protocol, options, only):
+    right = solve(model, protocol, qa.Ohmic(1e-5), initial="0", **options)
+    only(SlowCoherences)
+    try:
+        run = solve(model, protocol, qa.Ohmic(1e-5), initial="0", **options)
+    except PhasesMatter:
+        return
+    for name in ["probabilities", *["expectations"] * bool(options)]:
+        np.testing.assert_allclose(run.data[name], right.data[name], atol=2e-3)
+
+
+def test_a_state_that_lacks_coherences_says_so(only):
+    only(SlowCoherences)
+    run = solve(qa.ising([1], {}, ADVANTAGE), qa.Protocol([(0, 0.9), (900, 1)]), qa.Ohmic(1e-6), initial=[0.6, 0.8])
+    assert run.probability("0") == pytest.approx(0.36, abs=1e-3)
+    with pytest.warns(qa.AccuracyWarning, match="lacks fast coherences"):
+        assert abs(run.state[0, 1]) < 0.4
+
+
+@pytest.mark.parametrize("equation", ["auto", None])
+def test_the_highest_string_of_ten_qubits_is_not_refused(equation):
+    def stop(fraction):
+        if fraction > 0:
+            raise TimeoutError
+
+    model = qa.ising(np.linspace(0.1, 1, 10), {}, ADVANTAGE)
+    with pytest.raises(TimeoutError):
+        qa.master_equation(model, qa.reverse(1e4, 0.45), qa.Ohmic(), equation=equation, initial="0" * 10, progress=stop)
+
+
+def test_the_readme_example_needs_nothing_compiled(tmp_path):
+    example = re.search(r"```python\n(.*?)```", (Path(__file__).parents[2] / "README.md").read_text(), re.S)[1]
+    before = "from qalab import compiled; asked = []; compiled.compile_elsewhere = asked.append\n"
+    program = before + example + "print(compiled.seconds(), len(asked), run.success)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    *_, seconds, asked, success = subprocess.check_output([sys.executable, "-c", program], env=environment).split()
+    exec(example.replace('"auto"', '"ule", tol=1e-5'), names := {})
+    assert (float(seconds), int(asked)) == (0, 1) and float(success) == pytest.approx(names["run"].success, abs=2e-4)
