@@ -44,8 +44,7 @@ class Explicit(Stepper):
             central = _change(nodes[0], carried + h / 2 * early)
             sums = [carried + h * (early / 6 + central * (2 / 3)), early - 2 * central]
             final, bend = on_cores(lambda each: _turned(second.unitary, each), sums, len(rho))  # noqa: B023
-            guess = -bend  # the change at the end, were it linear in time
-            late = _change(nodes[1], final + h / 6 * guess)
+            late = _change(nodes[1], final - h / 6 * bend)  # -bend is the change there, were it linear in time
             # The trapezoid's error. Where the terms oscillate it is noise, which adds up in quadrature.
             error = h / 6 * abs(bend + late).max() + (h * abs(late).max()) ** 2
             allowed = self.tol * (h / self.setup.protocol.duration) ** 0.5 / 2

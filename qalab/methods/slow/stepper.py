@@ -14,6 +14,7 @@ from qalab.equations.ule import UniversalLindblad
 from qalab.frames.frame import Frames, Place
 from qalab.methods.setup import Setup
 from qalab.methods.slow.lobatto import lobatto
+from qalab.methods.slow.pairs import Pairs, sizes
 from qalab.methods.slow.stage import Relaxation, Stage
 from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
 from qalab.methods.timeline import Point
@@ -83,7 +84,8 @@ class SlowCoherences(Stepper):
                 state = stage.own(matched * np.outer(stage.signs, stage.signs))
                 self.dropped = stage.own(self.matched_dropped)
                 unitary = stage.overlap.take(stage.order.argsort(), 0).take(before.order.argsort(), 1)  # but for signs
-                step = Step(start, start := self.node(point), unitary, None)
+                step = Step(start, self.node(point), unitary, None)
+                start = step.end
                 yield step, (state + state.T) / 2 + 0.5j * (state - state.T)
 
     def _relaxation(self, point: Point) -> Relaxation:
@@ -91,82 +93,42 @@ class SlowCoherences(Stepper):
             self.known[point.place] = Relaxation(super().node(point))
         return self.known[point.place]
 
-    def _try(self, stages: list[Stage], state: np.ndarray, h: float, time: float) -> Any:
+    def _try(self, stages: list[Stage], state: np.ndarray, length: float, time: float) -> Any:
         """The state halfway and at the end, or None if the step must be halved."""
-        (_, middle, end), tol = stages, self.tol
-        bath = middle.relaxation
-        width, fading, mixing = (h * middle.matched(each) for each in (bath.width, bath.fading, bath.mixing))
-        w = [stage.frequency for stage in stages]
-        crosses = (w[0] * w[1] < 0) | (w[1] * w[2] < 0)
-        angle = h * np.minimum(np.minimum(abs(w[0]), abs(w[2])), abs(w[1])) * ~crosses
-        passing = self._passing(stages, h, width, fading)
-        filled, coherence = state.diagonal(), np.hypot(state, state.T) * 0.5**0.5
-        np.fill_diagonal(coherence, 0)
-        if _misplaced(passing, filled, coherence) > tol:
+        pairs, tol = Pairs(stages, state, length, self.resolution < np.inf), self.tol
+        if pairs.misplaced(pairs.filled) > tol:
             return None
-
-        # To first order a coherence is `drive` times the populations over `inertia`, and acts back through `drive`.
-        turn = middle.turn + end.turn
-        shift = 0 if bath.shift is None else h * middle.matched(bath.shift)
-        drive, inertia = turn + mixing + shift, 1 + angle + width
-        rates = h * bath.rates[np.ix_(middle.order, middle.order)]
-        most = np.minimum(abs(filled) + rates @ abs(filled) / (1 + rates.sum(axis=0)) + tol, 1)
-        follows = drive * np.maximum(most[:, None], most) / inertia
-        weight = np.minimum((drive + (1 + width) ** 2 / inertia) / inertia, 1)
-        effect = (
-            follows * (drive * (1 + width) / inertia + 4 * np.minimum(shift, turn + mixing)) + coherence * weight
-        ) * self.frames.same_sector
+        effect = pairs.weigh() * self.frames.same_sector
         kept = effect > tol / 100
         if len(state) <= SMALL:
-            kept |= (angle < 3 + 10 * width) & self.frames.same_sector
+            kept |= (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
         if crowded := kept.sum() > 2 * MOST_PAIRS:
             kept = effect > np.partition(effect, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
         if (neglected := (effect * ~kept).sum(axis=1).max()) > tol:
-            if crowded and (angle < 0.1).sum() > 2 * MOST_PAIRS and h < self.shortest:  # large degenerate levels
+            if crowded and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS and length < self.shortest:  # degenerate levels
                 raise PhasesMatter
             return None
-
-        first, *found = lobatto(stages, kept, state, h, self.resolution, max(tol / 300, 1e-13))
-        jump = np.hypot(first - state, (first - state).T) * 0.5**0.5
-        np.fill_diagonal(jump, abs(first - state).diagonal())
-        jump *= (coherence > 0) | (angle < 3)  # a fast pair that was not kept before only takes up its steady value
-        error = max(0.7 * jump.diagonal().max(), (jump * weight).max() / 2)
-        if not max(error + neglected, _misplaced(passing, found[1].diagonal(), coherence)) <= tol:
+        first, *found = lobatto(stages, kept, state, length, self.resolution, max(tol / 300, 1e-13))
+        # A fast pair that was not kept before only takes up its steady value, which is no error.
+        jump = sizes(first - state) * ((pairs.coherence > 0) | (pairs.angle < 3))
+        error = max(0.7 * jump.diagonal().max(), (jump * pairs.weight).max() / 2) + neglected
+        if not max(error, pairs.misplaced(found[1].diagonal())) <= tol:
             return None
+        self._count_dropped(pairs, kept, jump, time in self.corners)
+        return found
 
-        apart = abs(filled[:, None] - filled)
-        slope, sharp = turn / h, angle**2 / (9 + angle**2)
-        back = np.minimum(
-            np.sqrt(passing) + (turn + shift + h * middle.matched(bath.feeding)) / (1 + (angle + width) ** 2), 1
-        )
-        lost = self.lost * np.sqrt(1 - back**2) + jump * sharp
-        if time in self.corners:  # there the steady coherence changes at once, and the difference oscillates
-            lost += (slope + self.slope) * h * apart * sharp / inertia * ~((coherence > 0) & kept)
-        self.risk += 2 * np.sqrt(np.square(self.lost * np.exp(-fading / 2) * back).sum(axis=1))
+    def _count_dropped(self, pairs: Pairs, kept: np.ndarray, jump: np.ndarray, at_corner: bool) -> None:
+        apart, unresolved = abs(pairs.filled[:, None] - pairs.filled), pairs.angle**2 / (9 + pairs.angle**2)
+        back, fade, end = pairs.returning(), np.exp(-pairs.fading / 2), pairs.stages[2]
+        self.risk += 2 * np.sqrt(np.square(self.lost * fade * back).sum(axis=1))
         self.unresolved = self.risk.max() / 3
         if self.risk.max() > self.most_risk:
             raise PhasesMatter
-        lost = np.hypot(lost * np.exp(-fading), np.sqrt(passing) * apart * np.exp(-fading / 2))
-        self.matched_dropped = np.maximum(self.lost, lost) * np.exp(-fading / 2) + follows * ~kept
-        self.lost, self.slope, self.risk = end.own(lost), end.own(slope), self.risk[end.order.argsort()]
-        return found
-
-    def _passing(self, stages: list[Stage], h: float, width: np.ndarray, fading: np.ndarray) -> np.ndarray:
-        """The chance to turn off at each avoided crossing that the step would pass straight through."""
-        chances = np.zeros_like(width)
-        for before, after in zip(stages, stages[1:]):
-            if (pairs := np.nonzero(before.frequency * after.frequency < 0))[0].size:
-                sweep = abs((first := before.frequency[pairs]) - (last := after.frequency[pairs]))
-                coupling = after.turn[pairs] * abs(first * last) / sweep
-                dwell = np.pi * coupling * h / sweep  # the time for which the two levels are mixed
-                unseen = 1 - 1 / (1 + (sweep * h / (6 + width[pairs])) ** 4)
-                chances[pairs] += coupling * dwell * unseen
-                if self.resolution < np.inf:
-                    chances[pairs] += fading[pairs] / h * dwell
-        return np.minimum(chances, 1)
-
-
-def _misplaced(passing: np.ndarray, filled: np.ndarray, coherence: np.ndarray) -> float:
-    """What the skipped crossings would move, weighted for those of other steps."""
-    moved = passing * abs(filled[:, None] - filled) + 2 * np.sqrt(passing) * coherence
-    return 3 * float(moved.sum(axis=1).max())
+        lost = self.lost * np.sqrt(1 - back**2) + jump * unresolved
+        if at_corner:  # there the steady coherence changes at once, and the difference oscillates
+            change = (pairs.turn + self.slope * pairs.length) * apart / pairs.inertia
+            lost += change * unresolved * ~((pairs.coherence > 0) & kept)
+        lost = fade * np.sqrt(np.square(lost * fade) + pairs.passing * apart**2)
+        self.matched_dropped = np.maximum(self.lost, lost) * fade + pairs.steady * ~kept
+        self.lost, self.slope = end.own(lost), end.own(pairs.turn / pairs.length)
+        self.risk = self.risk[end.order.argsort()]

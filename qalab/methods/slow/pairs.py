@@ -1,0 +1,84 @@
+"""What one step would do to each pair of levels, estimated before it is solved. All of it is without units.
+
+To first order a coherence is `drive` times the populations over `inertia`, and it acts back on them through `drive`.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from qalab.methods.slow.stage import Stage
+
+
+class Pairs:
+    """Matrices by pair of levels, for a step of `length` ns from the state Re rho + Im rho."""
+
+    def __init__(self, stages: Sequence[Stage], state: np.ndarray, length: float, secular: bool) -> None:
+        self.stages, self.length, self.bath = stages, length, stages[1].relaxation
+        self.filled, self.coherence = state.diagonal(), sizes(state)
+        np.fill_diagonal(self.coherence, 0)
+        self.width, self.fading = self._over_step(self.bath.width), self._over_step(self.bath.fading)
+        self.passing = np.minimum(sum(self._passing(*half, secular) for half in pairwise(stages)), 1)
+
+    def misplaced(self, filled: np.ndarray) -> float:
+        """What the skipped crossings would move out of one level, weighted for those of other steps."""
+        moved = self.passing * abs(filled[:, None] - filled) + 2 * np.sqrt(self.passing) * self.coherence
+        return 3 * float(moved.sum(axis=1).max())
+
+    def weigh(self) -> np.ndarray:
+        """What leaving out each coherence would do to a population."""
+        shift = 0 if self.bath.shift is None else self._over_step(self.bath.shift)
+        plain, rates, filled = (
+            self.turn + self._over_step(self.bath.mixing),
+            self._over_step(self.bath.rates),
+            abs(self.filled),
+        )
+        drive, damping = plain + shift, 1 + self.width
+        self.inertia = self.angle + damping
+        most, staying = filled, 1 / (1 + rates.sum(axis=0))
+        for _ in range(3):  # what a level may come to hold, by so many jumps
+            most = np.minimum(filled + staying * (rates @ most), 1)
+        self.steady = drive * np.maximum(most[:, None], most) / self.inertia
+        self.weight = np.minimum((drive + damping**2 / self.inertia) / self.inertia, 1)  # of an error in a coherence
+        # A fast coherence is a quarter of a turn from acting back, unless a Lamb shift makes up that quarter.
+        acting = drive * damping / self.inertia + 4 * np.minimum(shift, plain)
+        return self.steady * acting + self.coherence * self.weight
+
+    def returning(self) -> np.ndarray:
+        """The part of a free oscillation that would go into the populations."""
+        drive = self.turn + self._over_step(self.bath.feeding + (0 if self.bath.shift is None else self.bath.shift))
+        return np.minimum(np.sqrt(self.passing) + drive / (1 + (self.angle + self.width) ** 2), 1)
+
+    @cached_property
+    def turn(self) -> np.ndarray:
+        """The angle by which the two levels turn into each other."""
+        return self.stages[1].turn + self.stages[2].turn
+
+    @cached_property
+    def angle(self) -> np.ndarray:
+        """The phase that a coherence would gain at its lowest frequency."""
+        first, middle, last = (stage.frequency for stage in self.stages)
+        lowest = np.minimum(np.minimum(abs(first), abs(last)), abs(middle))
+        return self.length * lowest * (first * middle >= 0) * (middle * last >= 0)
+
+    def _over_step(self, rates: np.ndarray) -> np.ndarray:
+        return self.length * self.stages[1].matched(rates)
+
+    def _passing(self, before: Stage, after: Stage, secular: bool) -> np.ndarray:
+        """Landau and Zener's chance to turn off at each avoided crossing that half a step would skip."""
+        chances, pairs = np.zeros_like(self.width), np.nonzero(before.frequency * after.frequency < 0)
+        if pairs[0].size:
+            sweep = abs((first := before.frequency[pairs]) - (last := after.frequency[pairs]))
+            coupling = after.turn[pairs] * abs(first * last) / sweep
+            dwell = np.pi * coupling * self.length / sweep  # the time for which the two levels are mixed
+            unseen = 1 - 1 / (1 + (sweep * self.length / (6 + self.width[pairs])) ** 4)
+            chances[pairs] = dwell * (coupling * unseen + secular * self.fading[pairs] / self.length)
+        return chances
+
+
+def sizes(state: np.ndarray) -> np.ndarray:
+    """|rho| from Re rho + Im rho."""
+    squares = state * state
+    return np.sqrt((squares + squares.T) / 2)
