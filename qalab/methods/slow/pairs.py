@@ -27,8 +27,8 @@ class Pairs:
         moved = self.passing * abs(filled[:, None] - filled) + 2 * np.sqrt(self.passing) * self.coherence
         return 3 * float(moved.sum(axis=1).max())
 
-    def weigh(self) -> np.ndarray:
-        """What leaving out each coherence would do to a population."""
+    def weigh(self, duration: float) -> np.ndarray:
+        """What leaving out each coherence would do to a population, in a run of `duration` ns."""
         shift = 0 if self.bath.shift is None else self._over_step(self.bath.shift)
         plain, rates, filled = (
             self.turn + self._over_step(self.bath.mixing),
@@ -41,10 +41,13 @@ class Pairs:
         for _ in range(3):  # what a level may come to hold, by so many jumps
             most = np.minimum(filled + staying * (rates @ most), 1)
         self.steady = drive * np.maximum(most[:, None], most) / self.inertia
-        self.weight = np.minimum((drive + damping**2 / self.inertia) / self.inertia, 1)  # of an error in a coherence
+        ending = (
+            self.width + self.length / duration
+        )  # an error in a coherence counts in full if it ends before it turns
+        self.weight = np.minimum(drive / (self.angle + ending) + (ending / (self.angle + ending)) ** 2, 1)
         # A fast coherence is a quarter of a turn from acting back, unless a Lamb shift makes up that quarter.
         acting = drive * damping / self.inertia + 4 * np.minimum(shift, plain)
-        return self.steady * acting + self.coherence * self.weight
+        return self.steady * acting + 2 * self.coherence * self.weight
 
     def returning(self) -> np.ndarray:
         """The part of a free oscillation that would go into the populations."""
@@ -62,6 +65,11 @@ class Pairs:
         first, middle, last = (stage.frequency for stage in self.stages)
         lowest = np.minimum(np.minimum(abs(first), abs(last)), abs(middle))
         return self.length * lowest * (first * middle >= 0) * (middle * last >= 0)
+
+    @cached_property
+    def unresolved(self) -> np.ndarray:
+        """The part of a coherence's jump that the step's end is still off by."""
+        return self.angle**2 / (9 + self.angle**2)
 
     def _over_step(self, rates: np.ndarray) -> np.ndarray:
         return self.length * self.stages[1].matched(rates)

@@ -36,7 +36,7 @@ class SlowCoherences(Stepper):
         super().__init__(setup, frames)
         self.resolution = np.inf
         # The risk adds its terms with the worst signs. On many levels, a warning serves better than hours of work.
-        self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else 3)
+        self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else 6)
         if isinstance(self.equation, Secular):  # which is ULE without the terms between different frequencies
             self.equation, self.resolution = UniversalLindblad(), frames.resolution
         protocol = setup.protocol
@@ -44,7 +44,7 @@ class SlowCoherences(Stepper):
         self.lost = np.zeros((frames.levels,) * 2)  # the size of the oscillation that each pair of levels lacks
         self.risk = np.zeros(frames.levels)  # and what those would have done to each population
         self.known: dict[Place, Relaxation] = {}
-        self.tries, self.slope, self.shortest = 0, 0 * self.lost, protocol.duration / 1000
+        self.tries, self.slope, self.duration = 0, 0 * self.lost, protocol.duration
 
     def node(self, point: Point) -> Node:
         return self._relaxation(point).node._replace(point=point)
@@ -95,36 +95,43 @@ class SlowCoherences(Stepper):
 
     def _try(self, stages: list[Stage], state: np.ndarray, length: float, time: float) -> Any:
         """The state halfway and at the end, or None if the step must be halved."""
-        pairs, tol = Pairs(stages, state, length, self.resolution < np.inf), self.tol
+        pairs = Pairs(stages, state, length, self.resolution < np.inf)
+        # Errors add up, and most where a few levels hold everything.
+        tol = self.tol / max(1, 3 * pairs.filled.max(), self.taken / max(len(state), 16))
         if pairs.misplaced(pairs.filled) > tol:
             return None
-        effect = pairs.weigh() * self.frames.same_sector
+        effect = pairs.weigh(self.duration) * self.frames.same_sector
         kept = effect > tol / 100
         if len(state) <= SMALL:
             kept |= (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
         if crowded := kept.sum() > 2 * MOST_PAIRS:
             kept = effect > np.partition(effect, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
         if (neglected := (effect * ~kept).sum(axis=1).max()) > tol:
-            if crowded and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS and length < self.shortest:  # degenerate levels
-                raise PhasesMatter
+            if crowded and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS and length < self.duration / 1000:
+                raise PhasesMatter  # degenerate levels, which no step makes fewer
             return None
         first, *found = lobatto(stages, kept, state, length, self.resolution, max(tol / 300, 1e-13))
         # A fast pair that was not kept before only takes up its steady value, which is no error.
         jump = sizes(first - state) * ((pairs.coherence > 0) | (pairs.angle < 3))
-        error = max(0.7 * jump.diagonal().max(), (jump * pairs.weight).max() / 2) + neglected
+        error = (
+            max(0.7 * jump.diagonal().max(), (jump * pairs.weight * (0.5 + 1.5 * pairs.unresolved)).max()) + neglected
+        )
         if not max(error, pairs.misplaced(found[1].diagonal())) <= tol:
             return None
         self._count_dropped(pairs, kept, jump, time in self.corners)
+        self.taken += 1
         return found
 
     def _count_dropped(self, pairs: Pairs, kept: np.ndarray, jump: np.ndarray, at_corner: bool) -> None:
-        apart, unresolved = abs(pairs.filled[:, None] - pairs.filled), pairs.angle**2 / (9 + pairs.angle**2)
+        apart, unresolved = abs(pairs.filled[:, None] - pairs.filled), pairs.unresolved
         back, fade, end = pairs.returning(), np.exp(-pairs.fading / 2), pairs.stages[2]
+        self.risk *= np.exp(-pairs.length * pairs.bath.out[pairs.stages[1].order])
         self.risk += 2 * np.sqrt(np.square(self.lost * fade * back).sum(axis=1))
-        self.unresolved = self.risk.max() / 3
+        self.unresolved = max(self.unresolved, self.risk.max() / 6)
         if self.risk.max() > self.most_risk:
             raise PhasesMatter
-        lost = self.lost * np.sqrt(1 - back**2) + jump * unresolved
+        free = np.maximum(jump - pairs.steady / 10 * (pairs.angle > 2), 0)  # the rest mends a fast pair's steady value
+        lost = self.lost * np.sqrt(1 - back**2) + free * unresolved
         if at_corner:  # there the steady coherence changes at once, and the difference oscillates
             change = (pairs.turn + self.slope * pairs.length) * apart / pairs.inertia
             lost += change * unresolved * ~((pairs.coherence > 0) & kept)
