@@ -3,10 +3,12 @@
 import io
 import tracemalloc
 import zipfile
+from functools import partial
 
 import numpy as np
 import pytest
-from uploads import upload
+from scipy import sparse
+from uploads import saved, upload
 
 import qalab as qa
 from qalab import limits
@@ -71,6 +73,33 @@ def test_unpacked_size():
 def test_shapes_of_files(reader, text, message):
     file = upload(text)
     assert_refused(lambda: reader(file), message)
+
+
+def claiming(shape):
+    header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    return saved(lambda file: np.lib.format.write_array_header_1_0(file, header))
+
+
+@pytest.mark.parametrize(
+    ("make", "format", "message"),
+    [
+        (lambda: upload("1000000000 1\n1 2 1\n"), "maxcut", "claims 1,000,000,000 variables"),
+        (lambda: upload("1000000000 1\n1 2 1\n"), "biqmac", "claims 1,000,000,000 variables"),
+        (lambda: upload("%%MatrixMarket matrix coordinate real general\n1e9 1e9 1\n1 2 1\n"), None, "claims"),
+        (lambda: upload("%%MatrixMarket matrix coordinate real general\n2 2 1e12\n1 2 1\n"), None, "promise"),
+        (lambda: upload("%%MatrixMarket matrix array real general\n90000 90000\n1\n"), None, "promise"),
+        (lambda: upload("1 2\n" * 5000), "matrix", "square"),
+        (lambda: claiming((10**5, 10**5)), None, "claims an array"),
+        (lambda: claiming((10**9, 0)), None, "claims an array"),
+        (lambda: saved(lambda file: sparse.save_npz(file, sparse.coo_array((10**9, 10**9)))), None, "claims"),
+        (lambda: saved(lambda file: np.savez_compressed(file, np.zeros((4000, 4000)))), None, "unpack to 122 MB"),
+        (lambda: saved(lambda file: np.savez_compressed(file, np.ones((2000, 2000), "i1"))), None, "4,000,000 terms"),
+        (lambda: upload("Q = " + "[" * 100_000), None, "nested 51"),
+        (lambda: upload("min\n" + "[" * 100_000), "lp", "expected a term"),
+    ],
+)
+def test_a_small_file_that_claims_a_large_problem(make, format, message):
+    assert_refused(partial(qa.read_problem, make(), format=format), message)
 
 
 def test_a_dense_matrix():

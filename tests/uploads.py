@@ -2,14 +2,34 @@
 
 import io
 import re
+from itertools import product
 
 import openpyxl
+import pytest
 
 import qalab as qa
 
 
 def upload(text, name="my.txt"):
     return qa.Upload(name, text.encode() if isinstance(text, str) else text)
+
+
+def packed(model, **options):
+    with model.to_file(**options) as file:
+        return file.read()
+
+
+def saved(write):
+    write(content := io.BytesIO())
+    return upload(content.getvalue())
+
+
+def assert_energies(problem, expected, domain):
+    assert problem.domain == domain
+    for bits in map("".join, product("01", repeat=len(problem.h))):
+        values = problem.assignment(bits)
+        assert list(values.values()) == [{"0": 1, "1": -1 if domain == "spin" else 0}[bit] for bit in bits]
+        assert problem.energy(bits) == pytest.approx(expected(values), abs=1e-9)
 
 
 def workbook(**sheets):

@@ -15,8 +15,8 @@ from qalab.units import GHz
 class Schedule:
     """A(s) and B(s) of H = -A(s)/2 sum X + B(s)/2 H_problem, in rad/ns.
 
-    `Schedule(s, A, B)` takes the columns of a table whose s rises from 0 to 1. `C` is D-Wave's normalised control
-    bias, which anneal offsets need. `source` says where the numbers came from.
+    `Schedule(s, A, B)` takes the columns of a table whose s rises from 0 to 1; multiply GHz by `qa.GHz`. `C` is
+    D-Wave's normalised control bias, which anneal offsets need. `source` says where the numbers came from.
     """
 
     s: np.ndarray
@@ -56,5 +56,8 @@ class Schedule:
         return Schedule(self.s, self.A.times(factor), self.B.times(factor), C=self.C, source=source)
 
     def __repr__(self) -> str:
-        a, b = self.A([0, 1]) / GHz, self.B([0, 1]) / GHz
-        return f"Schedule({self.source}: A from {a[0]:.4g} to {a[1]:.4g} GHz, B from {b[0]:.4g} to {b[1]:.4g} GHz)"
+        def span(curve: Curve) -> str:
+            first, last = curve([0, 1])
+            return f"from {first / GHz:.4g} to {last / GHz:.4g} GHz ({first:.4g} to {last:.4g} rad/ns)"
+
+        return f"Schedule({self.source}: A {span(self.A)}, B {span(self.B)})"

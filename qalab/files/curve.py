@@ -45,7 +45,7 @@ def read_curve(
     if units is not None:
         units = checks.choice("units", _spelled(plain(str(units))), [unit for unit in _UNITS if unit])
     with opened(source) as file:
-        table = Table.find(choose(whole_sheets(file), sheet), _is_header)
+        table = Table.find(choose(whole_sheets(file, gaps=True), sheet), _is_header)
         used = table.used()
         numeric = [index for index in used if any(map(is_number, table.cells(index)))]
         if table.header and len(numeric) > 2 and not table.name(numeric[0]) and _counts_rows(table, numeric[0]):

@@ -14,6 +14,7 @@ from qalab.files.source import Fault, Reading
 from qalab.files.table import plain
 from qalab.files.terms import Terms, domain_of
 
+LABELS = "qalab_labels"  # in the metadata of bqpjson, whose own ids are whole numbers
 _COMMENT_LINE = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
 
@@ -148,14 +149,17 @@ def _bqpjson(document: Mapping[str, Any]) -> Terms:
                 raise InputError(f"{where} repeats the term of {i if i == j else (i, j)}")
             seen.add((i, j))
             terms.add(i, j, scale * _number(f"{where}.coeff", _get(term, "coeff", where)))
+    if isinstance(metadata := document.get("metadata"), Mapping) and LABELS in metadata:
+        terms.rename([json_label(label) for label in _list(metadata, LABELS)])
     return terms
 
 
-def _label(label: Any) -> Hashable:
+def json_label(label: Any) -> Hashable:
+    """A label as JSON holds it, where a list stands for a tuple."""
     if isinstance(label, list | tuple):
-        return tuple(map(_label, label))
+        return tuple(map(json_label, label))
     if not isinstance(label, str | int | float) or label != label:
-        raise checks.refusal("each of variable_labels", "a number, text or a list of them", label)
+        raise checks.refusal("each label", "a number, text or a list of them", label)
     return int(label) if isinstance(label, float) and label.is_integer() else label
 
 
@@ -164,7 +168,7 @@ def _dimod(document: Mapping[str, Any]) -> Terms:
         raise checks.refusal("type", "'BinaryQuadraticModel'", document.get("type", kind))
     if document.get("use_bytes") is True:
         raise InputError("the biases are packed as bytes; save the model with to_serializable(use_bytes=False)")
-    labels = [_label(label) for label in _list(document, "variable_labels")]
+    labels = [json_label(label) for label in _list(document, "variable_labels")]
     terms = _start("dimod JSON", _domain(document, "variable_type"), labels, "variable_labels")
     terms.offset = _number("offset", _get(document, "offset"))
     linear, values, heads, tails = (

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from qalab import checks, limits
+from qalab.describe.problem import Problem
 from qalab.errors import InputError
 from qalab.files.documents import document_terms
 from qalab.files.terms import Terms, domain_of
@@ -23,7 +24,7 @@ def object_terms(given: Any) -> Terms:
     if isinstance(given, Mapping):
         return document_terms(given) if {"variable_ids", "variable_labels"} & set(given) else _pairs(given)
     if isinstance(given, np.ndarray | list | pd.DataFrame) or sparse.issparse(given):
-        return _matrix(given)
+        return matrix_terms(given)
     expected = "a path, a qa.Upload, a dimod model, a QUBO dict or matrix, or a networkx graph"
     raise checks.refusal("source", expected + " (for h and J, use qa.Problem(h, J))", given)
 
@@ -46,7 +47,7 @@ def _pairs(pairs: Mapping[Any, Any]) -> Terms:
     return terms
 
 
-def _matrix(given: Any) -> Terms:
+def matrix_terms(given: Any) -> Terms:
     """E = x^T Q x, so that Q_ij and Q_ji add up."""
     labels = None
     if isinstance(given, pd.DataFrame):
@@ -62,12 +63,29 @@ def _matrix(given: Any) -> Terms:
             f"this matrix has {count:,} terms, and the limit is {limits.COUPLERS:,}; if it is symmetric, pass "
             "np.triu(Q + Q.T) - np.diag(np.diag(Q)), which has half as many, or drop the smallest couplers"
         )
-    entries = sparse.coo_array(given if sparse.issparse(given) else checks.array("a QUBO matrix", given, 2))
+    if sparse.issparse(given):
+        entries = sparse.coo_array(given)
+        places, values = entries.coords, entries.data
+    else:  # only the terms become floats, since a large matrix of bytes would grow eightfold
+        given = np.asarray(given) if given.dtype.kind in "iuf" else checks.array("a QUBO matrix", given, 2)
+        values = given[places := np.nonzero(given)]
     labels = labels or list(range(given.shape[0]))
     terms = Terms("matrix", usual="binary", linear=dict.fromkeys(labels, 0.0))
-    for i, j, value in zip(*(index.tolist() for index in entries.coords), checks.array("Q", entries.data).tolist()):
+    for i, j, value in zip(*(index.tolist() for index in places), checks.array("a QUBO matrix", values).tolist()):
         terms.add(labels[i], labels[j], value)
     return terms
+
+
+def ising_terms(h: Any, J: Any, oddities: list[str]) -> Terms:
+    """The arguments of `Problem`, where J may also be a matrix."""
+    if not isinstance(J, Mapping):
+        square = checks.array("J", J, 2)
+        J = matrix_terms(square).quadratic
+        if square.diagonal().any():
+            raise InputError("J couples a spin to itself; the fields belong in h")
+        if J and np.array_equal(square, square.T):
+            oddities.append("J is symmetric, and J_ij and J_ji were added up; keep one triangle to count a pair once")
+    return Terms.of(Problem(h, J))
 
 
 def _graph(graph: Any) -> Terms:

@@ -6,15 +6,15 @@ import re
 import reprlib
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from qalab import limits
 from qalab.errors import InputError
-from qalab.files.numbers import is_number
-from qalab.files.source import Fault, Reading
+from qalab.files.numbers import Numbers, is_number
+from qalab.files.source import Fault, Reading, through_library
 
 # A spreadsheet's error values, such as #N/A and ####, are damaged cells and not comments.
 _COMMENT = re.compile(r"(?!#(N/A|[A-Z/0]+[!?]|##+[,;\t]\S*\d))(#+|%+|//)")
@@ -51,7 +51,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """One table. A text file has no name, and its rows can be read only once."""
+    """One table. A text file has no name, and its rows are split afresh each time that they are read."""
 
     name: str
     rows: Iterable[Row]
@@ -62,14 +62,33 @@ class Sheet:
         line = row if isinstance(row, int) else row.line
         return Fault(f"sheet {self.name!r}, row {line}" if self.name else f"line {line}", str(cause))
 
+    def feed(self, take: Callable[[Row], object], numbers: Numbers) -> None:
+        """Give each row to `take`, whose refusals gain the line, and then check the `numbers` that it read."""
+        for row in self.rows:
+            try:
+                take(row)
+            except InputError as error:
+                raise self.fault(row, error) from None
+        if ambiguity := numbers.ambiguity():
+            raise self.fault(*ambiguity)
+
+
+@dataclass(frozen=True)
+class _TextRows:
+    text: str
+    separator: str
+
+    def __iter__(self) -> Iterator[Row]:
+        return _text_rows(self.text, self.separator)
+
 
 def is_workbook(file: Reading) -> bool:
     """By the first bytes, since names lie: many an .xls is tab-separated text."""
     return file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def text_sheet(text: str) -> Sheet:
-    """Split text at the separator that turns most of its first lines into numbers."""
+def text_sheet(text: str, separator: str = "") -> Sheet:
+    """Split text at the separator given, or else at that which turns most of its first lines into numbers."""
     head = [line for line in text[:100_000].split("\n") if not _COMMENT.match(line)]
     sample = list(islice(filter(re.compile(r"\d").search, head), 100))
 
@@ -79,8 +98,9 @@ def text_sheet(text: str) -> Sheet:
         numbers = sum(row.numeric / len(row.filled) for row in rows if len(row.filled) > 1)
         return 0.8 * numbers if separator == " " else numbers + quoted / 2  # spaces also occur inside cells
 
-    separator = max(_SEPARATORS, key=score)
-    return Sheet("", _text_rows(text, separator), separator)
+    if not separator and not score(separator := max(_SEPARATORS, key=score)):  # only words, such as a graph's nodes
+        separator = max(_SEPARATORS, key=lambda each: sum(each in line.strip() for line in head[:100]))
+    return Sheet("", _TextRows(text, separator), separator)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -120,18 +140,58 @@ def _quoted(number: int, line: str, later: Iterator[str], separator: str) -> lis
         raise Fault(f"line {number}", "a quotation mark is opened and never closed") from None
 
 
-def whole_sheets(file: Reading) -> list[Sheet]:
-    """Every table of a workbook or a text file, held in memory."""
-    if is_workbook(file):
-        return _workbook(file.content)
-    text = file.text()
-    sheet = text_sheet(text)
-    count = 0
+def whole_sheets(file: Reading, gaps: bool = False) -> list[Sheet]:
+    """Every table of a workbook or a text file, held in memory. `gaps` says that cells may be empty on purpose."""
+    return _workbook(file.content) if is_workbook(file) else [held(text_sheet(file.text()), gaps)]
+
+
+def held(sheet: Sheet, gaps: bool) -> Sheet:
+    """A sheet with its rows in a list, unless they have too many cells."""
+    if not isinstance(sheet.rows, _TextRows):
+        return sheet
+    text, count = sheet.rows.text, 0
     for start in range(0, len(text), 2**20):
         part = text[start : start + 2**20]
         count += len(part.split()) if sheet.separator == " " else part.count(sheet.separator) + part.count("\n")
         _require_cells(count)
-    return [Sheet("", list(sheet.rows), sheet.separator)]
+    rows = list(sheet.rows)
+    return Sheet("", _lined_up(rows, gaps) if sheet.separator == "\t" else rows, sheet.separator)
+
+
+def _lined_up(rows: list[Row], gaps: bool) -> list[Row]:
+    """The rows without the tabs and spaces that only line them up for the eye.
+
+    That is so if every row has as many values as the others, and as the header has names, but in other places.
+    """
+
+    def apart(cell: str) -> list[str]:
+        return cell.split() if " " in cell and not is_number(cell) and all(map(is_number, cell.split())) else [cell]
+
+    def places(row: Row) -> tuple[int, ...]:
+        return tuple(place for place, cell in enumerate(row.cells) if cell)
+
+    start = next((place for place, row in enumerate(rows) if row.is_data), len(rows))
+    split = [row._replace(cells=[part for cell in row.cells for part in apart(cell)]) for row in rows[start:]]
+    data = [row for row in split if not row.comment]
+    width = len(data[0].filled) if data else 0
+    above = [row for row in rows[:start] if not row.spaced]
+    headers = [row for row in above if len(row.filled) == width]
+    if (
+        any(len(row.filled) != width or (gaps and row.numeric != width) for row in data)
+        or any(len(row.filled) > width and not row.comment for row in above)
+        or not data
+    ):
+        return rows
+    rows = rows[:start] + split
+    typed_header = start > 0 and rows[start - 1].spaced and len(rows[start - 1].cells) >= width < len(data[0].cells)
+    if len(set(map(places, data + headers))) == 1 and not typed_header:
+        return rows
+    if gaps and not headers and len(set(map(places, data))) > 1 and len({len(row.cells) for row in data}) == 1:
+        return rows  # a spreadsheet gives every row the same number of cells
+    return [
+        row._replace(cells=row.filled, spaced=row.spaced or len(row.filled) != width) if len(row.cells) > width else row
+        for row in rows
+    ]
 
 
 def _require_cells(count: int) -> None:
@@ -144,22 +204,16 @@ def _require_cells(count: int) -> None:
 
 def _workbook(content: bytes) -> list[Sheet]:
     sheets, count = [], 0
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and drawings, which hold no values
-            for name, lines in _xlsx(content) if content.startswith(b"PK") else _xls(content):
-                rows = []
-                for number, values in enumerate(lines, 1):
-                    _require_cells(count := count + max(1, len(values)))
-                    cells = ["" if value is None else str(value).strip() for value in values]
-                    if any(cells):
-                        rows.append(Row(number, cells, bool(_COMMENT.match(cells[0]))))
-                sheets.append(Sheet(name, rows))
-    except InputError:
-        raise
-    except Exception as error:  # the libraries fail on a damaged file with errors of every kind
-        cause = f"{type(error).__name__}: {str(error)[:100]}"
-        raise InputError(f"cannot be opened as an Excel workbook ({cause}); save it again as .xlsx or CSV") from None
+    with through_library("an Excel workbook", "save it again as .xlsx or CSV"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and drawings, which hold no values
+        for name, lines in _xlsx(content) if content.startswith(b"PK") else _xls(content):
+            rows = []
+            for number, values in enumerate(lines, 1):
+                _require_cells(count := count + max(1, len(values)))
+                cells = ["" if value is None else str(value).strip() for value in values]
+                if any(cells):
+                    rows.append(Row(number, cells, bool(_COMMENT.match(cells[0]))))
+            sheets.append(Sheet(name, rows))
     return sheets
 
 

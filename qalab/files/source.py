@@ -102,6 +102,17 @@ class Reading:
 
 
 @contextmanager
+def through_library(kind: str, cure: str) -> Iterator[None]:
+    """Libraries fail on a damaged file with errors of every kind. Inside the block, each becomes a refusal."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"cannot be opened as {kind} ({type(error).__name__}: {str(error)[:100]}); {cure}") from None
+
+
+@contextmanager
 def opened(source: Source, limit: int | None = None) -> Iterator[Reading]:
     """Read a path or an upload. Refusals inside the block gain the file's name, and oddities become a warning."""
     limit = limit or limits.FILE_BYTES

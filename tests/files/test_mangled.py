@@ -5,6 +5,7 @@ import json
 import zipfile
 from contextlib import suppress
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 
 import dimod
@@ -12,10 +13,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from uploads import upload, workbook
+from scipy import sparse
+from uploads import packed, saved, upload, workbook
 
 import qalab as qa
 from qalab.files import read_parameters
+from qalab.files.problem import FORMATS
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::qalab.FileWarning")
 
@@ -42,6 +45,18 @@ FILES = {
     "qbsolv": (qa.read_problem, b"c note\np qubo 0 3 1 1\n0 0 1\n0 2 -2.5\n"),
     "dimod": (qa.read_problem, json.dumps(DOCUMENTS[0]).encode()),
     "bqpjson": (qa.read_problem, json.dumps(DOCUMENTS[1]).encode()),
+    "graph": (partial(qa.read_problem, format="maxcut"), b"3 2\n1 2 1\n2 3 -2.5\n"),
+    "edges": (qa.read_problem, b"3 3\n1 2\n2 3\n1 3\n"),
+    "orlib": (partial(qa.read_problem, instance=1), b"2\n2 2\n1 1 3\n1 2 -1\n1 1\n1 1 2\n"),
+    "matrix": (partial(qa.read_problem, format="matrix"), b",a,b,c\na,1,2,3\nb,,-1,0.5\nc,,,2\n"),
+    "tabs": (qa.read_schedule, b"s\tA\t\tB\n0\t6\t1\n\t1\t0\t9\n"),
+    "mtx": (qa.read_problem, b"%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 1 1\n2 1 -2.5\n"),
+    "lp": (qa.read_problem, b"Max\n o: a - k + [ 2 a * b + b^2 ] / 2\nst\nBounds\n k = 1\nBinary\n a b\nEnd\n"),
+    "python": (qa.read_problem, b"h = {'a': 1, 0: np.float64(2)}\nJ = {('a', 0): -1}\noffset = 1"),
+    "written": (qa.read_problem, b'# qalab format=coo\n# qalab offset=1\n# qalab label="a"\n0 0 1\n'),
+    "npy": (qa.read_problem, saved(lambda file: np.save(file, np.eye(2))).content),
+    "npz": (qa.read_problem, saved(lambda file: sparse.save_npz(file, sparse.eye_array(2).tocsr(), False)).content),
+    "bqm": (qa.read_problem, packed(dimod.BQM({"a": 1}, {("a", "b"): 2, ("b", "c"): 3}, 1, "SPIN"))),
     "yaml": (read_parameters, b"a: &x {b: [1e-4, 2], c: 'text'}\nd:\n  <<: *x\n  e: \"\\u00b5\"\n"),
 }
 WORDS = [
@@ -76,7 +91,7 @@ def read(reader, content):
         assert repr(result)
         if reader is qa.read_schedule:
             assert np.isfinite([result.A([0, 0.3, 1]), result.B([0, 0.3, 1])]).all()
-        if reader is qa.read_problem:
+        if isinstance(result, qa.Problem):
             assert np.isfinite(result.energy("0" * len(result.h)))
 
 
@@ -92,6 +107,22 @@ def test_mangled_files(kind, edits):
 def test_the_wrong_kind_of_file(reader):
     for _, content in FILES.values():
         read(reader, content)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_the_wrong_format(format):
+    for _, content in FILES.values():
+        read(partial(qa.read_problem, format=format), content)
+
+
+PARTS = [*"0123 \t\n\n,;-.:=[](){}*^/'#ach", "Q", "J", "1.5", "p qubo 0 2 1 1\n", "min\n", "\nbin\n", "\nbounds\n"]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(PARTS)).map("".join) | st.text())
+def test_any_text_in_any_format(text):
+    for format in (None, *FORMATS):
+        read(partial(qa.read_problem, format=format), text)
 
 
 @given(EDITS)

@@ -1,5 +1,4 @@
 import json
-from itertools import product
 
 import dimod
 import networkx as nx
@@ -9,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from uploads import ANY_TABLE, ANY_TEXT, reversed_columns, upload
+from uploads import ANY_TABLE, ANY_TEXT, assert_energies, reversed_columns, upload
 
 import qalab as qa
 
@@ -44,14 +43,6 @@ FORMATS = {
 
 def energy(v):
     return -1.5 * v[2] + 0.25 * v[7] + 0.75 * v[2] * v[7] - 2 * v[7] * v[30]
-
-
-def assert_energies(problem, expected, domain):
-    assert problem.domain == domain
-    for bits in map("".join, product("01", repeat=len(problem.h))):
-        values = problem.assignment(bits)
-        assert list(values.values()) == [{"0": 1, "1": -1 if domain == "spin" else 0}[bit] for bit in bits]
-        assert problem.energy(bits) == pytest.approx(expected(values), abs=1e-9)
 
 
 @pytest.mark.parametrize("form", ANY_TEXT)
