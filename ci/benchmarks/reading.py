@@ -4,10 +4,12 @@ import io
 import json
 import time
 import tracemalloc
+from functools import partial
 
 import dimod
 import numpy as np
 import openpyxl
+import scipy.io
 from dimod.serialization import coo
 from harness import in_turns, row, timed, tiny
 
@@ -34,6 +36,33 @@ def bqpjson(spins):
     document["linear_terms"] = [{"id": i, "coeff": value} for i, j, value in listed if i == j]
     document["quadratic_terms"] = [{"id_tail": i, "id_head": j, "coeff": value} for i, j, value in listed if i != j]
     return json.dumps(document).encode()
+
+
+def graph(spins):
+    edges = [f"{i + 1} {j + 1} {1 if value > 0 else -1}\n" for i, j, value in terms(spins) if i != j]
+    return f"{spins} {len(edges)}\n{''.join(edges)}".encode()
+
+
+def matrix(cells):
+    np.savetxt(content := io.BytesIO(), np.random.default_rng(1).normal(size=2 * [round(cells**0.5)]), "%.6f", ",")
+    return content.getvalue()
+
+
+def matrix_market(spins):
+    lines = [f"{i + 1} {j + 1} {value}\n" for i, j, value in terms(spins)]
+    return f"%%MatrixMarket matrix coordinate real general\n{spins} {spins} {len(lines)}\n{''.join(lines)}".encode()
+
+
+def qubo(spins):
+    return dimod.BQM.from_qubo({(f"x{i}", f"x{j}"): value for i, j, value in terms(spins)})
+
+
+def lp(spins):
+    return dimod.lp.dumps(dimod.CQM.from_bqm(qubo(spins))).encode()
+
+
+def printed(spins):
+    return repr({(i, j): value for i, j, value in terms(spins)}).encode()
 
 
 def table(rows):
@@ -88,6 +117,11 @@ def refusal_seconds(reader, content):
 for name, reader, write, size in (
     (f"COO of {SPINS:,} spins", qa.read_problem, triplets, SPINS),
     (f"bqpjson of {SPINS // 5:,} spins", qa.read_problem, bqpjson, SPINS // 5),
+    (f"Gset graph of {SPINS // 5:,} nodes", qa.read_problem, graph, SPINS // 5),
+    (f"CSV matrix of {2 * SPINS:,} cells", qa.read_problem, matrix, 2 * SPINS),
+    (f"Matrix Market of {SPINS // 5:,} rows", qa.read_problem, matrix_market, SPINS // 5),
+    (f"LP of {SPINS // 5:,} variables", qa.read_problem, lp, SPINS // 5),
+    (f"Printed Q of {SPINS // 5:,} variables", qa.read_problem, printed, SPINS // 5),
     (f"CSV schedule of {ROWS:,} rows", qa.read_schedule, csv, ROWS),
     (f"Workbook of {ROWS:,} rows", qa.read_schedule, xlsx, ROWS),
     (f"Curve of {ROWS:,} rows", qa.read_curve, csv, ROWS),
@@ -103,6 +137,14 @@ ours, problem = timed(lambda: qa.read_problem(qa.Upload("file", content)), 3)
 theirs, model = timed(lambda: coo.loads(content.decode(), vartype=dimod.SPIN), 3)
 assert np.isclose(problem.energy("0" * SPINS), model.energy(dict.fromkeys(range(SPINS), 1)))
 row(f"COO of {SPINS:,} spins, beside dimod's reader", f"{ours:.3f} s against {theirs:.3f} s")
+
+for name, write, peer, load in (
+    ("LP", lp, "dimod", dimod.lp.loads),
+    ("Matrix Market", matrix_market, "SciPy", lambda content: scipy.io.mmread(io.BytesIO(content))),
+):
+    content = write(SPINS)
+    ours, theirs = in_turns(partial(qa.read_problem, qa.Upload("file", content)), partial(load, content))
+    row(f"{name} of {SPINS:,} variables, beside {peer}'s reader", f"{ours:.3f} s against {theirs:.3f} s")
 
 slowest = max(
     refusal_seconds(qa.read_problem, b'{"a": [' + b"[1.5], " * (10**7 // SHRINK) + b"[" * 100),

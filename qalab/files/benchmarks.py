@@ -69,7 +69,9 @@ def read_qubo(file: Reading, sheet: Sheet, format: str, instance: int | None) ->
             f"expected {counts[0] if counts else 1:,} problems, each under a line 'n m', got {len(blocks)}"
         )
     if instance is None and len(blocks) > 1:
-        raise InputError(f"the file holds {len(blocks)} problems; pass instance= one of 1 to {len(blocks)}")
+        raise InputError(
+            f"the file holds {len(blocks)} problems; pass format='orlib' and instance= to pick one, from 1"
+        )
     block = blocks[checks.integer("instance", instance or 1, 1, len(blocks)) - 1]
     note_titles(file, titles)
     name = "Biq Mac" if format == "biqmac" else "OR-Library"

@@ -66,8 +66,6 @@ def read_record(path: Path) -> dict[str, xr.DataArray]:
 
 
 def _labelled(name: str, value: Any) -> xr.DataArray:
-    if not name.isidentifier():
-        raise checks.refusal("the name of a recorded value", "a word, such as success", name)
     refusal = checks.refusal(f"the recorded {name}", "a number, text, or an array of either", value)
     try:
         labelled = isinstance(value, xr.DataArray | pd.Series | pd.DataFrame)

@@ -112,7 +112,7 @@ def test_what_was_coo_or_qubist_still_is_with_a_warning():
 
 def test_the_user_picks_a_problem_of_or_library():
     file = upload("2\n2 1\n1 2 9\n" + TRIANGLE.replace(",", " "))
-    with pytest.raises(qa.InputError, match="holds 2 problems; pass instance="):
+    with pytest.raises(qa.InputError, match="holds 2 problems; pass .*instance="):
         qa.read_problem(file)
     assert_energies(qa.read_problem(file, instance=1), lambda x: -18 * x[1] * x[2], "binary")
     assert_energies(qa.read_problem(file, instance=2), quadratic(-SYMMETRIC, FROM_ONE), "binary")

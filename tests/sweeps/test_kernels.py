@@ -7,6 +7,7 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ def test_a_point_that_fails_or_dies_costs_no_other(tmp_path, capsys):
     """
     write_notebook(tmp_path / "n.ipynb", "fate = ''\ntext = ''\nh = {}", body)
     (tmp_path / "s.yaml").write_text(
-        f"notebook: n.ipynb\nparameters: {{text: {json.dumps(text)}, h: {{0: 1e-4}}}}\n"
+        f"notebook: n.ipynb\nparameters: {{text: {json.dumps(text)}, h: {{0: 1e-4, a: [{{1: 2, b: 3}}]}}}}\n"
         "sweep: {fate: [raises, dies, hides, lives]}"
     )
     workers = str(max(4, os.cpu_count()))
@@ -109,7 +110,7 @@ def test_a_point_that_fails_or_dies_costs_no_other(tmp_path, capsys):
     assert sorted(path.name for path in made.iterdir()) == ["seen.txt", "unclosed.txt"]
     assert (made / "unclosed.txt").read_text() == "kept"
     threads = str(max(1, available_threads() // 4))
-    assert (made / "seen.txt").read_text() == ascii([text, {0: 1e-4}, "hello", "1", threads])
+    assert (made / "seen.txt").read_text() == ascii([text, {0: 1e-4, "a": [{1: 2, "b": 3}]}, "hello", "1", threads])
 
 
 def test_a_point_that_runs_too_long_is_stopped(tmp_path):
@@ -181,6 +182,31 @@ def test_an_ensemble_split_over_the_cluster_is_that_of_one_call(cluster):
         split = qa.distribute(solver, model, protocol, last, count=50, seed=4, scheduler=cluster[0], **options)
         xr.testing.assert_allclose(split.data, whole.data, rtol=1e-10, atol=1e-8)
         assert split.data.attrs == whole.data.attrs
+
+
+def test_workers_of_many_threads_share_the_pieces_and_leave_the_caller_its_cores():
+    distributed = pytest.importorskip("distributed")
+    unlimited = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+
+    def solver(*, count, seed, first, threads=1, progress=False):
+        worker = distributed.get_worker()
+        worker.calls = [*getattr(worker, "calls", []), threads]
+        return qa.svmc(model, qa.forward(5), count=count, seed=seed, first=first)
+
+    model, local = (
+        qa.ising([1], {}, qa.schedules.linear(1, 1)),
+        {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+    )
+    with mock.patch.dict(os.environ, unlimited, clear=True):
+        cores = available_threads()
+        with (
+            distributed.LocalCluster(n_workers=2, threads_per_worker=8, **local) as workers,
+            distributed.Client(workers) as client,
+        ):
+            assert available_threads() == cores
+            assert qa.distribute(solver, count=50, pieces=7, scheduler=client, progress=False).inputs["count"] == 50
+            calls = list(client.run(lambda dask_worker: getattr(dask_worker, "calls", [])).values())
+    assert all(calls) and calls[0] + calls[1] == [8] * 7
 
 
 def test_warnings_and_refusals_come_back_from_the_workers(cluster):

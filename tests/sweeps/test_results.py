@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 from html.parser import HTMLParser
 from pathlib import Path
@@ -195,6 +196,29 @@ def test_any_value_over_any_grid_is_found_at_its_point(axes, y, y_error):
     for place, seed in zip(np.ndindex(*map(len, axes)), found.table["seed"], strict=True):
         given = np.array(eval(y, {"np": np, "xr": xr, "seed": seed}), float)
         np.testing.assert_array_equal(data["y"].values[(*place, *map(slice, given.shape))], given)
+
+
+NAMES = [".", "a/b", "a_b", " x ", "-x", "P(0)", "µ" * 200, "_nc4_non_coord_y", "e\u0301", "\0", "\udc80", ""]
+
+
+@pytest.mark.parametrize("first", range(len(NAMES)))
+def test_a_name_that_netcdf_does_not_allow_costs_nothing(first):
+    names = (2 * NAMES)[first : first + 4]
+    number, array, dim, coord = map(ascii, names)
+    values = f"xr.DataArray([a, 7], {{{coord}: ({dim}, [3, 4])}}, [{dim}], attrs={{'units': {dim}}})"
+    found = swept(f"qa.record(**{{{number}: 5 * a, {array}: {values}}})", {"a": [1, 2]})
+    kept = [each.values.tolist() for each in found.data.variables.values()]
+    assert [5, 10] in kept and [[1, 7], [2, 7]] in kept and [3, 4] in kept
+    assert [5, 10] in pd.read_csv("out/results.csv").to_numpy().T.tolist()
+    for name in [*found.data.variables, *found.data.dims]:
+        assert re.fullmatch(r"(\w|[^\0-\x7f])[^/\0-\x1f\x7f]*(?<! )", name) and len(name.encode()) <= 256
+
+
+def test_bit_strings_and_units_survive_a_spreadsheet():
+    found = swept("qa.record(best=text, unit='µs')", {"text": ["0011", "1100"]})
+    assert found.table["best"].tolist() == ["0011", "1100"]
+    assert Path("out/results.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    assert pd.read_csv("out/results.csv")[["text", "best", "unit"]].iloc[0].tolist() == ["'0011", "'0011", "µs"]
 
 
 def test_text_is_never_a_formula_or_markup():

@@ -17,6 +17,22 @@ from qalab_widgets.source import Script
 
 When = Callable[[Settings], bool] | None
 UPLOAD_MEGABYTES = 2
+PROBLEM_FORMATS = {
+    "from the content": "",
+    "terms: i j value (COO)": "coo",
+    "matrix": "matrix",
+    "max-cut graph": "maxcut",
+    "Biq Mac": "biqmac",
+    "OR-Library": "orlib",
+    "Qubist": "qubist",
+    "qbsolv": "qbsolv",
+    "Matrix Market": "mtx",
+    "LP": "lp",
+    "printed Python": "python",
+    "bqpjson": "bqpjson",
+    "dimod JSON": "dimod",
+    "dimod .bqm": "bqm",
+}
 _DECADE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
 

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -22,12 +24,27 @@ Key = tuple[str, tuple[str, ...], bool]
 RESERVED = ("point", "seed", "status", "error", "warning", "notebook")
 
 
+def _allowed(name: str) -> str:
+    """The nearest name by netCDF's rules.
+
+    They ask for no slash or control character, no punctuation first, no space last, and at most 256 bytes.
+    """
+    name = re.sub(r"[/\x00-\x1f\x7f\ud800-\udfff]", "_", unicodedata.normalize("NFC", name))
+    name = name.replace("_nc4_", "_nc4-")  # the library keeps these for itself
+    name = name.encode()[:240].decode(errors="ignore").rstrip(" ")
+    return name if re.match(r"\w|[^\x00-\x7f]", name) else "x" + name
+
+
+def _storable(text: object) -> str:
+    return str(text).replace("\0", "").encode(errors="replace").decode()
+
+
 class Names(set[str]):
     """The names in use in one file."""
 
     def fresh(self, wish: str, otherwise: str = "") -> str:
         """Take `wish` if it is free, else `otherwise`, else that with a number."""
-        wish, otherwise = (name.replace("/", "_") for name in (wish, otherwise or wish))
+        wish, otherwise = map(_allowed, (wish, otherwise or wish))
         options = [wish, otherwise, *(f"{otherwise}_{number}" for number in range(2, len(self) + 3))]
         self.add(name := next(each for each in options if each not in self))
         return name
@@ -95,8 +112,10 @@ def survey(plan: Plan, folder: Folder) -> Layout:
     swept = {name: name if name == "seed" else names.fresh(name, f"swept_{name}") for name in plan.points[0].swept}
     dims = [names.fresh(axis.name) if axis.listed else swept[axis.name] for axis in plan.axes]
     given = set(names)
-    for (name, *_), each in series.items():
+    for (name, *_), each in sorted(series.items(), key=lambda item: _allowed(item[0][0]) != item[0][0]):
         each.name = names.fresh(name, f"recorded_{name}" if name in given else name)
+        if _allowed(name) != name:
+            each.attrs = {"long_name": name} | each.attrs
     return Layout(dims, swept, series, names)
 
 
@@ -175,7 +194,8 @@ def _axis(file: Any, layout: Layout, axes: dict[Any, Any], series: Series, dim: 
         file.dimensions[along], names = size, {}
         for name, each in coords.items():
             is_index = name == dim and not moving
-            names[name] = along if is_index else layout.names.fresh(name.replace(" ", "_"), f"{series.name}_{name}")
+            words = (re.sub(r"\s", "_", each) for each in (name, f"{series.name}_{name}"))  # listed with spaces between
+            names[name] = along if is_index else layout.names.fresh(*words)
             whole = each.constant and each.shape == (size,)
             _create(file, names[name], [along] if each.constant else [*layout.dims, along], each, whole)
         axes[same] = along, names
@@ -192,13 +212,13 @@ def _create(file: Any, name: str, dims: list[str], series: Series, whole: bool) 
     else:
         variable = file.create_variable(name, dims, np.int8 if kind == "b" else series.dtype)
         variable.attrs.update({"dtype": "bool"} if kind == "b" else {})
-    variable.attrs.update(series.attrs)
+    variable.attrs.update({key: _storable(text) for key, text in series.attrs.items()})
     return variable
 
 
 def _put(variable: Any, place: tuple[int, ...], values: np.ndarray) -> None:
     if np.dtype(variable.dtype).kind in "OU":
-        texts = [str(text).replace("\0", "").encode(errors="replace").decode() for text in values.flat]
+        texts = [_storable(text) for text in values.flat]
         values = np.array(texts, object).reshape(values.shape)
     elif values.dtype.kind == "b":
         values = values.astype(np.int8)

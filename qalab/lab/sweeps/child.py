@@ -37,12 +37,23 @@ runpy.run_module("ipykernel_launcher", run_name="__main__")
 """
 
 
+class Source(str):
+    """A value as Python. The notebook's metadata lists it too, as sorted JSON, which {0: 1, "a": 2} cannot be."""
+
+
+def has_odd_keys(value: Any) -> bool:
+    """Whether a dict, at any depth, has a key that is not text."""
+    if isinstance(value, dict):
+        return not all(isinstance(key, str) for key in value) or has_odd_keys(list(value.values()))
+    return isinstance(value, list) and any(map(has_odd_keys, value))
+
+
 class Literals(PythonTranslator):
     """papermill's own would turn the keys of {0: 1.0} into text."""
 
     @classmethod
     def translate(cls, val: Any) -> str:
-        return ascii(val)
+        return str(val) if isinstance(val, Source) else ascii(val)
 
 
 class Kernel(AsyncKernelManager):
@@ -63,11 +74,12 @@ class Kernel(AsyncKernelManager):
 def run() -> dict[str, Any]:
     """Run ../source.ipynb with ../parameters, and say how it went."""
     papermill_translators.register("python", Literals)
+    parameters = ast.literal_eval(Path("../parameters").read_text())
     try:
         executed = papermill.execute_notebook(
             "../source.ipynb",
             "../notebook.ipynb",
-            ast.literal_eval(Path("../parameters").read_text()),
+            {name: Source(ascii(value)) if has_odd_keys(value) else value for name, value in parameters.items()},
             progress_bar=False,
             start_timeout=600,
             kernel_manager_class=Kernel,

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
-from itertools import pairwise
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -41,24 +40,37 @@ def distribute(
 
     `solver` is a sampling one, such as `qa.trajectories`, `qa.telegraph` or `qa.svmc`. `scheduler` is an address, a
     Dask client or a cluster. The samples are those of a single call, whatever the number of `pieces` (by default
-    four for each worker). A piece whose worker dies runs again on another.
+    four for each worker). A worker takes one piece at a time, on all of its threads. A piece whose worker dies
+    runs again on another.
     """
     split = Split(solver, args, count, seed, first, options)
     pieces = None if pieces is None else checks.integer("pieces", pieces, 1, 100_000)
     with connected(scheduler) as client, reporting(progress, "sampling") as report:
         import cloudpickle
 
-        pieces = min(pieces or 4 * max(len(client.nthreads()), 2), split.whole.count)
-        call = client.submit(pickle.loads, cloudpickle.dumps(split), pure=False)
-        shares = pairwise(split.whole.count * k // pieces for k in range(pieces + 1))
-        futures = {client.submit(_piece, version("qalab"), call, *share, pure=False): None for share in shares}
-        runs, warned = [], []
-        for ended in _as_they_end(client, futures):
+        call, total = client.submit(pickle.loads, cloudpickle.dumps(split), pure=False), split.whole.count
+        futures: dict[Any, tuple[str, int]] = {}
+        runs, warned, given, done = [], [], 0, 0
+
+        def hand_out() -> bool:
+            # Left to itself, Dask gives a worker a piece for each thread, and prefers the one that holds the call.
+            nonlocal given
+            workers, busy = client.nthreads(), {worker for worker, _ in futures.values()}
+            for worker in (each for each in workers if each not in busy and given < total):
+                parts = min(pieces or 4 * max(len(workers), 2), total)  # workers may still be joining
+                stop = total * -(-(given + 1) * parts // total) // parts
+                place = {"workers": [worker], "allow_other_workers": True, "pure": False}
+                futures[client.submit(_piece, version("qalab"), call, given, stop, **place)] = worker, stop - given
+                given = stop
+            return given < total
+
+        for ended in _as_they_end(client, futures, hand_out):
             if ended is not None:
                 run, caught = ended[0].result()
                 runs.append(run)
                 warned += caught
-            report(len(runs) / pieces)
+                done += ended[1][1]
+            report(done / total)
     for message, category in dict.fromkeys(warned):
         warnings.warn(message, category, stacklevel=2)
     return split.join(runs)
@@ -101,14 +113,23 @@ def connected(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def _as_they_end(client: Any, futures: dict[Any, Any]) -> Iterator[tuple[Any, Any] | None]:
-    """Each future with its tag, and None while waiting. It empties `futures`, so that results can be freed."""
+def _as_they_end(
+    client: Any, futures: dict[Any, Any], add: Callable[[], bool] = lambda: False
+) -> Iterator[tuple[Any, Any] | None]:
+    """Each future with its tag, and None while waiting. It empties `futures`, so that results can be freed.
+
+    `add` may put more into `futures`, and says whether any are still to come.
+    """
     ended: SimpleQueue[Any] = SimpleQueue()
-    for future in futures:
-        future.add_done_callback(ended.put)
-    began, asked = time.monotonic(), False
+    began, asked, more, watched = time.monotonic(), False, True, set()
     try:
-        while futures:
+        while more or futures:
+            if more and client.status == "running":
+                more = add()
+                for future in futures:
+                    if future.key not in watched:
+                        watched.add(future.key)
+                        future.add_done_callback(ended.put)
             try:
                 future = ended.get(timeout=0.5)
             except Empty:

@@ -1,9 +1,9 @@
 """results.csv: a row for each point."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
+from qalab.files.spreadsheet import rows_as_csv
 from qalab.lab.sweeps.arrays import Layout, cell, parts
 from qalab.lab.sweeps.folder import Folder
 from qalab.lab.sweeps.plan import Plan
@@ -23,14 +23,4 @@ def table_rows(plan: Plan, folder: Folder, layout: Layout) -> list[dict[str, Any
 
 def write_table(path: Path, rows: list[dict[str, Any]]) -> None:
     """Numbers keep every digit, and text is quoted."""
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        csv.writer(file).writerow(rows[0])
-        csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(
-            [_inert(each) for each in row.values()] for row in rows
-        )
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula, even in quotes, unless an apostrophe comes first."""
-    formula = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
-    return "'" + value if formula else value
+    path.write_bytes(rows_as_csv(rows[0], (row.values() for row in rows)))
