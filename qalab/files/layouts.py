@@ -106,14 +106,16 @@ def _otherwise(file: Reading, reader: Triplets, head: list[Row], domain: str | N
         return read_graph(file, sheet)
     if data and all(row.filled[-1].endswith("}") for row in data):
         return read_graph(file, sheet)
-    wide = sum(len(row.filled) > 3 for row in data) > len(data) / 2
+    wide = sum(3 < len(row.filled) < 2 * row.numeric for row in data) > len(data) / 2
     triangle = len(head) > 3 and len({len(row.filled) for row in head[1:]}) == len(head) - 1 > 3
     if wide or triangle or (len(head) < 6 and _is_small_matrix(file, sheet, head)):
         try:
             return read_matrix(file, sheet)
         except InputError as error:
             raise (refusal if reader.places else error) from None
-    refusal.args = (f"{refusal}; if it is not a list of terms, pass format='matrix', {_GRAPH}, {_QUBOS}",)
+    others = ["format='matrix'"] * (len(data) in (2, 3)) + [_GRAPH] * (not reader.count)
+    if others := [_layouts(sheet)] if reader.declared and 0 not in terms.linear else others:
+        refusal.args = (f"{refusal}; if it is not a list of terms, pass {' or '.join(others)}",)
     raise refusal
 
 

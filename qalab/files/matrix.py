@@ -140,7 +140,7 @@ def read_matrix_market(file: Reading, text: str) -> Terms:
     if values not in ("real", "double", "integer", "pattern") or symmetry not in ("general", "symmetric"):
         raise Fault("line 1", f"a QUBO is real, and general or symmetric, but this matrix is {values} {symmetry}")
     below = "\n" * text.count("\n", 0, banner.end()) + text[banner.end() :]
-    sheet = text_sheet(below) if layout == "coordinate" else text_sheet(re.sub(r"(?m)[,;]+$", "", below), " ")
+    sheet = text_sheet(below) if layout == "coordinate" else text_sheet(re.sub(r"(?m)(?<![,;])[,;]++$", "", below), " ")
     numbers, sizes, lines = Numbers(sheet.separator), list[int](), list[str]()
     indices = 2 * (layout == "coordinate")
     width = indices + (values != "pattern")
