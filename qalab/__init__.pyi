@@ -39,6 +39,7 @@ from .files import Upload as Upload
 from .files import read_curve as read_curve
 from .files import read_problem as read_problem
 from .files import read_schedule as read_schedule
+from .files import write_problem as write_problem
 from .lab.record import record as record
 from .lab.sweeps.cluster import distribute as distribute
 from .lab.sweeps.sweep import sweep as sweep

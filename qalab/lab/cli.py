@@ -27,6 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         parser.error(f"cannot put the notebooks in a working folder ({error}); choose another with --folder")
     os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")  # the python3 kernel must be this environment's
+    from qalab.lab.warm import in_background
+
+    in_background()
     if options.command == "apps":
         from qalab.lab.apps import serve
 

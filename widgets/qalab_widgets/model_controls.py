@@ -8,7 +8,7 @@ import numpy as np
 import qalab as qa
 from qalab_widgets import sketches
 from qalab_widgets.controls import Group, Offer, Settings, members
-from qalab_widgets.inputs import Choice, File, file_name
+from qalab_widgets.inputs import PROBLEM_FORMATS, Choice, File, IntSlider, file_name
 from qalab_widgets.source import Script
 
 UPLOAD_QUBITS = 10
@@ -33,22 +33,33 @@ SHEETS = {"standard": "", "fast": "fast"}
 
 
 class ProblemControl(Group):
-    """A `qa.Problem` and its graph, from `problem_name` (one of `presets`) or `problem_file` and `problem_domain`."""
+    """A `qa.Problem` and its graph, from `problem_name` (one of `presets`) or `problem_file`.
+
+    `problem_format`, `problem_instance` and `problem_domain` are the options of `qa.read_problem`.
+    """
 
     def __init__(
         self, *, presets: Mapping[str, qa.Problem] = PROBLEMS, max_qubits: int = UPLOAD_QUBITS, **given: Any
     ) -> None:
         self.presets, self.max_qubits = presets, max_qubits
         preset = "A built-in Ising problem, with its number of qubits."
-        file = f"Your own Ising or QUBO problem of up to {max_qubits} qubits: COO, qubist, bqpjson or dimod JSON."
+        file = f"Your own Ising or QUBO problem of up to {max_qubits} qubits: terms, a matrix, a graph, LP or JSON."
         domain = "Whether the file's terms are in spins or in 0 and 1. Set this if the file does not say."
+        format = "How the file is laid out. Set this if its content could mean two things."
+        instance = "Which of the problems in an OR-Library file to take."
         unused = _unless("problem_file")
+
+        def several(settings: Settings) -> bool:
+            return bool(settings.get("problem_file")) and settings.get("problem_format") == "orlib"
+
         offers: dict[str, Offer] = {
             "problem_name": (
                 list(presets)[min(1, len(presets) - 1)],
                 lambda v: Choice(v, list(presets), "Preset", preset, when=unused),
             ),
             "problem_file": ("", lambda v: File(v, "Your file", file, reader=_unread)),
+            "problem_format": ("", lambda v: Choice(v, PROBLEM_FORMATS, "Format", format, when=_given("problem_file"))),
+            "problem_instance": (1, lambda v: IntSlider(v, 1, 50, "Number", instance, when=several)),
             "problem_domain": ("", lambda v: Choice(v, DOMAINS, "Variables", domain, when=_given("problem_file"))),
         }
         super().__init__(None, "Problem", **members(given, **offers))
@@ -62,14 +73,22 @@ class ProblemControl(Group):
             )
         return problem
 
-    def build(self, problem_name: str, problem_file: Any, problem_domain: str) -> qa.Problem:
-        return (
-            qa.read_problem(problem_file, domain=problem_domain or None) if problem_file else self.presets[problem_name]
-        )
+    def build(
+        self,
+        problem_name: str,
+        problem_file: Any,
+        problem_domain: str,
+        problem_format: str = "",
+        problem_instance: int = 1,
+    ) -> qa.Problem:
+        if not problem_file:
+            return self.presets[problem_name]
+        return qa.read_problem(problem_file, **_read_as(problem_format, problem_instance, problem_domain))
 
     def python(self, state: Settings, script: Script) -> str:
         if state.get("problem_file"):
-            return _reading("read_problem", state["problem_file"], domain=state.get("problem_domain"))
+            options = _read_as(*(state.get(f"problem_{name}") for name in ("format", "instance", "domain")))
+            return _reading("read_problem", state["problem_file"], **options)
         problem = self.make(state)
         extras = f", {problem.offset!r}, domain={problem.domain!r}" * bool(problem.offset or problem.domain != "spin")
         return f"qa.Problem({dict(problem.h)}, {dict(problem.J)}{extras})"
@@ -133,6 +152,10 @@ class ModelControl(Group):
 
 def _unread(source: Any) -> Any:
     return source
+
+
+def _read_as(format: str | None, instance: int | None, domain: str | None) -> dict[str, Any]:
+    return {"format": format or None, "instance": instance if format == "orlib" else None, "domain": domain or None}
 
 
 def _reading(reader: str, file: Any, **options: str | None) -> str:
