@@ -36,6 +36,7 @@ class Submission:
     initial: str | None
     reinitialize_state: bool
     scale: float
+    fast_anneal: bool = False
 
     def run(self, solver: Callable[..., Run], *arguments: Any, **options: Any) -> Run:
         """The first read, by a solver and its further arguments: `run(qa.master_equation, bath)`."""
@@ -132,7 +133,7 @@ def from_dwave(
         schedule = Schedule(schedule.s, schedule.A, schedule.B.times(1 / scale), C=schedule.C, source=source)
     protocol = Protocol(points * (us, 1), gain=None if gain is None else gain * (us, 1))
     model = ising(problem, schedule, offsets=anneal_offsets, shared_flux=shared_flux)
-    return Submission(model, protocol, initial, bool(reinitialize_state), scale)
+    return Submission(model, protocol, initial, bool(reinitialize_state), scale, bool(fast_anneal))
 
 
 def _points(name: str, points: ArrayLike, value: str) -> np.ndarray:

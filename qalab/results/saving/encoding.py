@@ -15,9 +15,8 @@ from scipy import sparse
 from qalab.describe.bath import Bath
 from qalab.errors import InputError
 from qalab.models.model import Model
-from qalab.results.saving.stored_classes import STORED_CLASSES, STORED_METHODS
+from qalab.results.saving.stored_classes import STORED_CLASSES, STORED_METHODS, stored_name
 
-_NAMES = {kind: name for name, kind in STORED_CLASSES.items()}
 _S = np.linspace(0, 1, 257)
 _FREQUENCIES = np.concatenate([-np.logspace(3, -5, 129), [0], np.logspace(-5, 3, 129)])
 
@@ -75,11 +74,11 @@ def encode(value: Any, arrays: list[np.ndarray], points: np.ndarray = _S) -> Any
     if sparse.issparse(value):
         matrix = sparse.csr_array(value)
         return {"sparse": each([matrix.data, matrix.indices, matrix.indptr, matrix.shape])}
-    if type(value) in _NAMES or isinstance(value, Unsaved):
+    if stored_name(value) or isinstance(value, Unsaved):
         grid = _FREQUENCIES if isinstance(value, Bath) else _S
         parts = {part.name: encode(getattr(value, part.name), arrays, grid) for part in fields(value) if part.init}
-        return {"unsaved": parts} if isinstance(value, Unsaved) else {"class": _NAMES[type(value)], "fields": parts}
-    if inspect.ismethod(value) and type(value.__self__) in _NAMES and value.__name__ in STORED_METHODS:
+        return {"unsaved": parts} if isinstance(value, Unsaved) else {"class": stored_name(value), "fields": parts}
+    if inspect.ismethod(value) and stored_name(value.__self__) and value.__name__ in STORED_METHODS:
         return {"method": value.__name__, "of": encode(value.__self__, arrays)}
     if isinstance(value, Model):  # a class of the user's own is kept as its terms
         columns = (Unsaved(type(value).__name__, _S, column) for column in value.coefficients(_S).T)

@@ -42,5 +42,11 @@ STORED_CLASSES: dict[str, Any] = {
     "Transmon": Transmon,
 }
 
+
+def stored_name(value: Any) -> str | None:
+    """The name by which files know this object's class. A class that calls solvers adds itself to STORED_CLASSES."""
+    return next((name for name, kind in STORED_CLASSES.items() if type(value) is kind), None)
+
+
 STORED_METHODS = ("bath_rate", "spectrum", "current", "logical_z")
 """Methods of those classes that serve as inputs, as in `Bath(noise.bath_rate)`."""

@@ -1,0 +1,1 @@
+"""A twin of a real annealer: its description, its anneals, and its fit to measurements."""
