@@ -111,14 +111,22 @@ def from_dwave(
     """
     problem = read_problem(problem)
     checks.instance("schedule", schedule, Schedule, "qa.schedules.advantage()")
-    points = _path(annealing_time, anneal_schedule, reverse=initial_state is not None)
+    points = path_of(annealing_time, anneal_schedule)
+    if (initial_state is not None) != (points[0, 1] == 1):
+        raise InputError("a reverse anneal needs both initial_state and an anneal_schedule that starts at s = 1")
     gain = None if h_gain_schedule is None else _points("h_gain_schedule", h_gain_schedule, "g")
     if gain is not None and not np.isclose(gain[-1, 0], points[-1, 0], rtol=1e-12, atol=0):
         raise checks.refusal("the last time of h_gain_schedule", f"the anneal's, {points[-1, 0]:g} us", gain[-1, 0])
     if not checks.flag("reinitialize_state", reinitialize_state) and initial_state is None:
         raise InputError("reinitialize_state=False is for a reverse anneal, which needs initial_state")
     if checks.flag("fast_anneal", fast_anneal):
-        if len(points) > 2 or any(problem.h.values()) or gain is not None or initial_state is not None:
+        rounding = 1e-12 * max(1, sum(map(abs, problem.J.values())))  # as a QUBO leaves in the fields
+        if (
+            len(points) > 2
+            or max(map(abs, problem.h.values())) > rounding
+            or gain is not None
+            or initial_state is not None
+        ):
             raise InputError("fast_anneal allows only a forward anneal of two points, with every h = 0 and no gain")
         if "fast" not in schedule.source.lower():
             raise InputError("fast_anneal needs the fast schedule, from qa.read_schedule(workbook, sheet='fast')")
@@ -143,7 +151,8 @@ def _points(name: str, points: ArrayLike, value: str) -> np.ndarray:
     return pairs
 
 
-def _path(annealing_time: float | None, anneal_schedule: ArrayLike | None, reverse: bool) -> np.ndarray:
+def path_of(annealing_time: float | None, anneal_schedule: ArrayLike | None) -> np.ndarray:
+    """The checked points [t in us, s] of an anneal."""
     if anneal_schedule is None:
         time = checks.positive("annealing_time", ANNEALING_TIME if annealing_time is None else annealing_time)
         anneal_schedule = np.array([[0, 0], [time, 1]])
@@ -154,28 +163,25 @@ def _path(annealing_time: float | None, anneal_schedule: ArrayLike | None, rever
     if s[0] not in (0, 1) or s[-1] != 1 or s.min() < 0 or s.max() > 1:
         expected = "between 0 and 1, starting at 0 (forward) or 1 (reverse) and ending at 1"
         raise checks.refusal("s in anneal_schedule", expected, s.tolist())
-    if reverse != (s[0] == 1):
-        raise InputError("a reverse anneal needs both initial_state and an anneal_schedule that starts at s = 1")
-    if not reverse and (np.diff(s) < 0).any():
+    if s[0] == 0 and (np.diff(s) < 0).any():
         raise checks.refusal("s in a forward anneal_schedule", "never falling (qa.Protocol allows it)", s.tolist())
     return points
 
 
 def _bits(problem: Problem, state: Any) -> str:
-    """Spin +1 and x = 1 are both the bit "0"."""
+    """Spin +1 and x = 1 are both the bit "0". As in Ocean, a start may be in either domain."""
     if isinstance(state, list | tuple) and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in state):
         state = {tuple(label) if isinstance(label, list) else label: value for label, value in state}
     values = problem.by_label("initial_state", state)
-    down = -1 if problem.domain == "spin" else 0
     for label in problem.h:
         if label not in values:
             raise InputError(f"initial_state lacks qubit {label!r}, which the problem uses")
-        value = checks.number(f"initial_state of qubit {label!r}", values[label])
+        value = values[label]
+        value = int(value) if isinstance(value, bool | np.bool_) else checks.number(f"initial_state[{label!r}]", value)
         if value == UNUSED:
             raise InputError(f"initial_state marks qubit {label!r} as unused (3), but the problem uses it")
-        if value not in (1, down):
-            expected = f"1 or {down} in a {problem.domain} problem"
-            raise checks.refusal(f"initial_state of qubit {label!r}", expected, values[label])
+        if value not in (1, 0, -1):
+            raise checks.refusal(f"initial_state of qubit {label!r}", "1, or else -1 or 0", values[label])
     return "".join("0" if values[label] == 1 else "1" for label in problem.h)
 
 

@@ -169,7 +169,7 @@ def test_reads_follow_the_final_distribution():
         ({"anneal_schedule": REVERSE}, "needs both initial_state"),
         ({"initial_state": [1, 1, 1]}, "needs both initial_state"),
         ({"anneal_schedule": REVERSE, "initial_state": {0: 1, 1: 1}}, "lacks qubit 2"),
-        ({"anneal_schedule": REVERSE, "initial_state": [1, 0, 1]}, "qubit 1 must be 1 or -1"),
+        ({"anneal_schedule": REVERSE, "initial_state": [1, 2, 1]}, "qubit 1 must be 1, or else -1 or 0"),
         ({"reinitialize_state": False}, "reverse anneal"),
         ({"h_gain_schedule": [[0, 1], [5, 0]]}, "the anneal's, 20 us"),
         ({"anneal_offsets": [0.1]}, "each of the 3 spins"),

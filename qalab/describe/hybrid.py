@@ -57,6 +57,9 @@ class Hybrid(Ohmic):
         Gaussian of variance a W^2 / 4, shifted by that over 2T and convolved with the Ohmic line (Amin and Averin,
         Phys. Rev. Lett. 100, 197001; Smirnov and Amin, New J. Phys. 20, 103037). Far from its peak, or for a = 0, the
         first term is Ohmic. A cutoff multiplies all but the Gaussian by exp(-|w| / cutoff).
+
+        The solvers add 4 sum_i |<m|Z_i|n>|^2 to a. That is negligible where tunnelling is slow, and keeps a at that of
+        the two bit strings where they mix; otherwise the rate would grow as W^2 / w between levels that nearly meet.
         """
         signed, a = np.broadcast_arrays(np.asarray(frequency, float), np.asarray(distance, float))
         w, T = abs(signed), self.temperature

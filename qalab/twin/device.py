@@ -20,13 +20,21 @@ from qalab.progress import Progress, reporting
 from qalab.results.assemble import assemble
 from qalab.results.run import Run
 from qalab.results.saving.stored_classes import STORED_CLASSES
-from qalab.twin.job import EQUATIONS, Job, average
+from qalab.twin.job import Job, average
 from qalab.twin.path import filtered
 from qalab.units import GHz, MHz, mK, us
 
-OFF = {"width": 0.0, "loss": 0.0, "a_scale": 1.0, "bandwidth": math.inf, "sigma_h": 0.0, "sigma_s": 0.0, "sigma_j": 0.0}
+OFF = {"width": 0.0, "loss": 0.0, "noise_growth": 0.0, "a_scale": 1.0, "bandwidth": math.inf}
+OFF |= {"sigma_h": 0.0, "sigma_s": 0.0, "sigma_j": 0.0}
 OF_BATH = "eta", "cutoff", "temperature", "width", "loss"
 CHIP = "h_range", "extended_j_range", "per_qubit_coupling_range", "shared_flux"
+LIMITS = (
+    "annealing_time_range",
+    "max_anneal_schedule_points",
+    "max_slope",
+    "h_gain_schedule_range",
+    "max_h_gain_schedule_points",
+)
 CONTROLS = [name for name in list(inspect.signature(from_dwave).parameters)[2:] if name not in CHIP]
 UNITS = {"temperature": (mK, "mK"), "width": (GHz, "GHz"), "bandwidth": (MHz, "MHz")}
 
@@ -36,6 +44,8 @@ class Device:
     """A processor whose qubits have H = -a_scale/2 sum A(s + ds_i) X_i + B(s)/2 (sum (h + dh) Z + sum (J + dJ) Z Z).
 
     bath: an Ohmic or Hybrid one, on each Z_i. It is kept as a `Hybrid`.
+    noise_growth: eta, loss and width^2 are multiplied by (2 B(s) / B(1)) to this power. It is 1 for flux noise, which a
+        qubit feels through its persistent current.
     bandwidth: of a second-order Bessel low-pass filter on s(t), in rad/ns, as in `6.5 * qa.MHz`.
     sigma_h, sigma_s, sigma_j: the r.m.s. of the static, independent Gaussian errors dh, ds and dJ, after auto-scaling.
     The ranges and limits have D-Wave's names and units (us), and by default an Advantage system's values. `max_slope`
@@ -45,6 +55,7 @@ class Device:
     schedule: Schedule
     bath: Hybrid = field(default_factory=lambda: Hybrid(width=0))
     _: KW_ONLY
+    noise_growth: float = 0.0
     a_scale: float = 1.0
     bandwidth: float = math.inf
     sigma_h: float = 0.0
@@ -70,8 +81,8 @@ class Device:
             checks.settle(self, bandwidth=checks.positive("bandwidth", self.bandwidth))
         checks.settle(self, shared_flux=checks.flag("shared_flux", self.shared_flux))
         for name, value in list(vars(self).items()):
-            if name.startswith("sigma") or name.endswith("resolution"):
-                value = checks.number(name, value, 0)
+            if name.startswith("sigma") or name.endswith(("resolution", "growth")):
+                value = checks.number(name, value, 0, 1 if name == "sigma_s" else 10)
             elif name in ("name", "notes"):
                 checks.instance(name, value, str, '"my chip"')
             elif value is None and name not in CHIP[:2]:
@@ -95,8 +106,12 @@ class Device:
         return dataclasses.replace(self, bath=bath, **changes)
 
     def without(self, *ingredients: str) -> "Device":
-        """A copy with some of "width", "loss", "a_scale", "bandwidth", "sigma_h", "sigma_s" and "sigma_j" off."""
+        """A copy with some of its `parameters` off, any but eta and temperature: `device.without("width")`."""
         return self.replace(**{name: OFF[checks.choice("an ingredient", name, OFF)] for name in ingredients})
+
+    def unlimited(self) -> "Device":
+        """A copy that takes any protocol, however fast, long or intricate."""
+        return self.replace(**dict.fromkeys(LIMITS))
 
     def submit(self, problem: Any, **controls: Any) -> Submission:
         """`qa.from_dwave` with this device's schedule and ranges. It refuses what is beyond the device's limits."""
@@ -122,7 +137,7 @@ class Device:
         """What the qubits go through when they are sent this."""
         protocol = filtered(submission.protocol, math.inf if submission.fast_anneal else self.bandwidth)
         spreads = self.sigma_h * submission.scale, self.sigma_s, self.sigma_j * submission.scale
-        return Job(submission.model, protocol, submission.initial, self.bath, self.a_scale, spreads)
+        return Job(submission.model, protocol, submission.initial, self.bath, self.a_scale, self.noise_growth, spreads)
 
     def anneal(
         self,
@@ -151,7 +166,7 @@ class Device:
         seed = (
             int(np.random.default_rng().integers(2**62)) if seed is None else checks.integer("seed", seed, 0, 2**63 - 1)
         )
-        job, equation = self.job(submission), checks.choice("equation", equation, EQUATIONS)
+        job = self.job(submission)
         with reporting(progress, "twin") as report:
             values = average(job, seed, draws, equation, times, threads, report)
         inputs = {"device": self, "model": job.model, "protocol": job.protocol, "initial": job.initial}
@@ -203,5 +218,5 @@ def _within(what: str, value: float, device: Device, name: str) -> None:
     low, high = limit if isinstance(limit, tuple) else (0, limit)
     if not low - 1e-9 * abs(low) <= value <= high + 1e-9 * abs(high):
         raise InputError(
-            f"{what} is {value:g}, but {device.name} has {name} = {limit}; device.replace({name}=None) lifts that limit"
+            f"{what} is {value:g}, but {device.name} has {name} = {limit}; device.unlimited() lifts its limits"
         )

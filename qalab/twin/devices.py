@@ -26,18 +26,27 @@ def dw2000q_6() -> Device:
          -0.001405575, 0.0007165222, -0.0003109416, 0.000189147)  # fmt: skip
     return Device(
         _schedule("DW_2000Q_6, after D-Wave's table 09-1216A-A", log_a, (29.73308, 37.42959, 8.09216), c),
-        Hybrid(1e-3, math.inf, 13.2 * mK, 0.28 * GHz, loss=3.3e-3),
-        a_scale=0.38,
-        bandwidth=0.583 * MHz,
-        sigma_h=0.0278,
-        sigma_s=0.0163,
+        Hybrid(1.404e-3, math.inf, 13.08 * mK, 0.2778 * GHz, loss=4.044e-3),
+        noise_growth=1,
+        a_scale=0.3502,
+        bandwidth=0.6253 * MHz,
+        sigma_h=0.02584,
+        sigma_s=0.01202,
         h_range=(-2, 2),
         per_qubit_coupling_range=(-9, 6),
         annealing_time_range=(1, 2000),
         max_slope=1,
         h_gain_schedule_range=(-5, 5),
         name="DW_2000Q_6",
-        notes="",
+        notes=(
+            "Fitted by qa.fit_device: eta, temperature, width, loss, a_scale, bandwidth, sigma_h and sigma_s, to 753 "
+            "anneals of one and two qubits, of 2 to 12 us, that Federico Visintini measured on DW_2000Q_6 in 2021 "
+            "(github.com/federicovisintini/Dwave2000q, GPL-3.0). Not fitted: noise_growth is that of flux noise, and "
+            "the schedule follows D-Wave's table 09-1216A-A, within 1% in A. The r.m.s. total-variation error is 0.013 "
+            "for relaxation and 0.003 for forward anneals and pairs; on parts held out of a first fit it is 0.018, "
+            "0.002 and 0.004. eta is known only within a factor of 2. a_scale and bandwidth are effective values, not "
+            "physical ones. It is not checked on more qubits, on faster anneals, or with a gain or offsets."
+        ),
     )
 
 
@@ -58,5 +67,12 @@ def advantage2_system1() -> Device:
         max_slope=2,
         h_gain_schedule_range=(-4, 4),
         name="Advantage2_system1",
-        notes="",
+        notes=(
+            "Nothing is fitted to this chip, whose measurements pin no parameter down. The schedule follows D-Wave's "
+            "table 09-1312A-N, within 1%; the temperature is the chip's nominal one, and the bandwidth D-Wave's figure "
+            "for Advantage. All else is carried over from DW_2000Q_6, with its effective a_scale. Checked against 38 "
+            "reverse anneals of six qubits that Luis Lozano measured (arXiv:2605.19381, CC-BY-4.0; pooled and "
+            "rescaled). The r.m.s. total-variation error is 0.07 on the 6 with h = 0, about the scatter between their "
+            "jobs, and 0.24 on the 32 with fields, which is unexplained."
+        ),
     )

@@ -37,9 +37,11 @@ class Job:
     initial: str | None
     bath: Hybrid
     a_scale: float
+    noise_growth: float
     spreads: tuple[float, float, float]
 
-    def __post_init__(self) -> None:
+    def require_size(self) -> None:
+        """Refuse a problem whose levels cannot all be followed."""
         if self.model.qubits > QUBITS:
             raise InputError(
                 f"this problem has {self.model.qubits} qubits, and a twin takes at most {QUBITS}; "
@@ -53,7 +55,7 @@ class Job:
 
     def flawed(self, errors: np.ndarray) -> Flawed:
         """The model with these errors."""
-        return Flawed(self.model.problem, self.model.schedule, self.model, self.a_scale, errors)
+        return Flawed(self.model.problem, self.model.schedule, self.model, self.a_scale, errors, self.noise_growth)
 
     def legs(self, s_marks: np.ndarray, records: np.ndarray | None = None) -> Legs:
         """The path, with the gain in steps that move a level by less than the bath can resolve."""
@@ -76,6 +78,8 @@ def average(
     job: Job, seed: int, draws: int | None, equation: str, times: Any, threads: int | None, report: Report
 ) -> dict[str, Any]:
     """The values of a `Run`: means over the draws, with standard errors from the scatter between blocks of them."""
+    job.require_size()
+    checks.choice("equation", equation, EQUATIONS)
     model, errors = job.model, _errors(job, seed, draws)
     path, kept = _path(job, times)
     limits.require_room("the draws", 16 * len(errors) * len(kept) * model.dimension, "lower draws, or record less")

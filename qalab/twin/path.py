@@ -53,7 +53,12 @@ def legs(protocol: Protocol, s_marks: np.ndarray, gain_step: float, records: np.
     """Cut a path where it passes a mark, where it turns or rests, at each `gain_step`, and at the `records`."""
     t, s = protocol.points.T
     heading = np.sign(np.diff(s.round(4)))
-    cuts: list = [t[[0, -1]], t[1:-1][np.diff(heading) != 0], _passages(t, s, s_marks), [] if records is None else records]
+    cuts: list = [
+        t[[0, -1]],
+        t[1:-1][np.diff(heading) != 0],
+        _passages(t, s, s_marks),
+        [] if records is None else records,
+    ]
     if protocol.gain is not None:
         when, gain = protocol.gain.T
         cuts += [when, _passages(when, gain, np.arange(gain.min(), gain.max(), gain_step))]

@@ -48,13 +48,15 @@ def _levels(batch: Flawed, bath: Hybrid, places: np.ndarray) -> tuple[np.ndarray
     for i in range(n):
         matrix[..., states, states ^ (size >> i + 1)] = coefficients[..., i, None]
     energies, vectors = np.linalg.eigh(matrix)
-    (low, high), strength, distance = np.triu_indices(size, 1), 0.0, 0.0
+    low, high = np.triu_indices(size, 1)
+    strength = distance = np.zeros(1)
     for spin in batch.spins:
         z = vectors.mT @ (spin[:, None] * vectors)
         strength, distance = strength + z[..., low, high] ** 2, distance + (z[..., low, low] - z[..., high, high]) ** 2
-    gap, down = energies[..., high] - energies[..., low], np.asarray(strength)
+    gap, loudness = energies[..., high] - energies[..., low], batch.loudness(places.real)[:, None]
+    down, distance = loudness * strength, loudness * (distance + 4 * strength)
     felt = down > 1e-18  # spares the dearest step most pairs of a large problem
-    down[felt] *= bath.rate(gap[felt], np.asarray(distance)[felt])
+    down[felt] *= bath.rate(gap[felt], distance[felt])
     up = down * np.exp(-np.minimum(gap / max(bath.temperature, 1e-200), 100))
     matrix[..., low, high], matrix[..., high, low], matrix[..., states, states] = down, up, 0
     matrix[..., states, states] = -matrix.sum(axis=-2)
@@ -186,7 +188,7 @@ def _cross(
             turn, before, after = math.sqrt(mixed), old[b] - old[a], new[fate[b]] - new[fate[a]]
             along = before * after * (1 - 2 * mixed)
             sudden = turn * mixed / (mixed + abs(before * after) * span**2)
-            hop, stir = 0.0, sudden
+            hop, stir = 0.0, 3 * sudden  # the factor matches what ULE finds on random anneals
             if max(before, abs(after)) * span < 0.3:
                 hop, lasting = mixed, lasting + sudden * abs(p[0, a] - p[0, b])
             elif along < min(before, abs(after)) ** 2 and (after < 0 or turn > 0.2):  # the gap is least in this leg

@@ -33,6 +33,15 @@ class Flawed(ProblemModel):
     ideal: ProblemModel
     a_scale: float
     errors: np.ndarray
+    noise_growth: float = 0.0
+
+    def loudness(self, s: ArrayLike) -> np.ndarray:
+        """The factor on the bath's power."""
+        last = max(self.schedule.B(1.0), 1e-300)
+        return np.maximum(2 * self.schedule.B(s) / last, 0) ** self.noise_growth
+
+    def couplings_at(self, s: float) -> tuple[sparse.csr_array, ...]:
+        return tuple(map(diagonal, np.sqrt(self.loudness(s)) * self.spins)) if self.noise_growth else ()
 
     @cached_property
     def spins(self) -> np.ndarray:

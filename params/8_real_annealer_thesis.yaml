@@ -1,0 +1,3 @@
+notebook: 8_real_annealer
+parameters:
+  size: thesis
