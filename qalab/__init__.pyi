@@ -65,6 +65,10 @@ from .studies.fitting.decay_data import synthetic_decay as synthetic_decay
 from .studies.fitting.fit_noise import fit_noise as fit_noise
 from .studies.iteration import iterate as iterate
 from .studies.scanning import scan as scan
+from .twin import devices as devices
+from .twin.calibration import calibration_jobs as calibration_jobs
+from .twin.device import Device as Device
+from .twin.fit import fit_device as fit_device
 from .units import GHz as GHz
 from .units import MHz as MHz
 from .units import mK as mK

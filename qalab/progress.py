@@ -60,6 +60,15 @@ class Clock:
         return self.worked * max(1 - fraction, 0) / (fraction - self.first) if fraction > self.first else None
 
 
+def _in_notebook() -> bool:
+    return "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+
+
+def is_live() -> bool:
+    """Whether what is shown can be rewritten: in a terminal or a notebook, and not in a log."""
+    return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+
+
 class _Display:
     """A bar that is rewritten and then emptied, or in a log a line now and then.
 
@@ -68,8 +77,7 @@ class _Display:
 
     def __init__(self, label: str) -> None:
         self.label, self.began, self.shown = label, time.monotonic(), ""
-        self.notebook = "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None
-        self.live = self.notebook or (sys.stderr is not None and sys.stderr.isatty())
+        self.notebook, self.live = _in_notebook(), is_live()
         self.due = 2.0 if self.live else 5.0
         self.handle: Any = None
 

@@ -18,7 +18,7 @@ class BlochRedfield:
         left, right, shift, kept = [], [], 0, len(frame.cluster)
         for coupling in couplings:
             found = coupling.transitions(frame)
-            response = coupling.bath.rate(found.frequency[:kept, :kept]) / 2
+            response = coupling.rates(frame)[:kept, :kept] / 2
             if coupling.bath.lamb_shift:
                 response, shift = response + 1j * coupling.shift(frame)[:kept], shift + coupling.shift_by_dropped(frame)
             left.append(response[..., None] * found.elements)

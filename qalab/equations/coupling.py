@@ -10,7 +10,7 @@ from scipy import sparse
 from qalab import checks
 from qalab.compiled import kernel
 from qalab.describe.bath import Environment
-from qalab.errors import InputError
+from qalab.describe.hybrid import ONE_FLIP, Hybrid
 from qalab.frames.frame import Frame, Frames
 from qalab.models.model import Model
 from qalab.threads import LARGE
@@ -48,8 +48,6 @@ class Coupling:
     """One bath, and its operators A_k in any of the frames."""
 
     def __init__(self, frames: Frames, bath: Environment, operators: Sequence[Any]) -> None:
-        if getattr(bath, "width", 0):
-            raise InputError('slow noise is no weak coupling: a Hybrid bath with a width needs equation="polaron"')
         self.frames, self.bath = frames, bath
         self.named = named = isinstance(bath.coupling, str) and bath.correlation is None
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
@@ -75,6 +73,16 @@ class Coupling:
             return _grouped(frequency, frequency[:kept, :kept].argsort(None), kept, self.frames.resolution)
 
         return self.frames.memo.get((self.frames.key, frame.place, "groups"), sort)
+
+    def rates(self, frame: Frame) -> np.ndarray:
+        """gamma(E_b - E_a), guard levels included. Slow noise also feels how far apart the two levels are."""
+        found, kept = self.transitions(frame), self.frames.levels
+        if not (isinstance(self.bath, Hybrid) and self.bath.width):
+            return self.bath.rate(found.frequency)
+        means, distance = found.elements.diagonal().real, np.full(found.frequency.shape, ONE_FLIP)
+        distance[:kept, :kept] = ((means[:, :, None] - means[:, None]) ** 2).sum(axis=0)
+        distance[:kept, :kept] += 4 * found.strength[:kept, :kept]
+        return self.bath.rate(found.frequency, distance)
 
     def past_guards(self, frame: Frame) -> np.ndarray:
         """Each kept level's rate to all the levels past the guards, were they as low as the highest guard."""

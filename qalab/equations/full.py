@@ -49,8 +49,7 @@ class FullGenerator:
     @property
     def rates(self) -> Any:
         """The secular rate of b -> a, guard levels included, from which the cost of truncation is estimated."""
-        found = [each.transitions(self.frame) for each in self.couplings]
-        return sum(each.bath.rate(own.frequency) * own.strength for each, own in zip(self.couplings, found))
+        return sum(each.rates(self.frame) * each.transitions(self.frame).strength for each in self.couplings)
 
     @cached_property
     def secular(self) -> Dissipator:

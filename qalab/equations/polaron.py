@@ -63,6 +63,8 @@ def line_of(baths: Sequence[Environment]) -> Line:
                 f"the polaron equation needs an independent bath on each Z_i, so that no two flips interfere, got "
                 f'{bath!r}; equation="ule" takes any coupling'
             )
+        if bath.cutoff == np.inf or (isinstance(bath, Hybrid) and bath.loss):
+            raise InputError(f'the polaron equation needs a cutoff and no loss, got {bath!r}; equation="ule" takes it')
         noises.append(Noise(bath.eta, bath.cutoff, bath.temperature, getattr(bath, "width", 0.0)))
     return _tabulate(tuple(noise for noise in noises if noise.eta or noise.width))
 

@@ -27,7 +27,7 @@ def dissipator(couplings: Sequence[Coupling], frame: Frame) -> Dissipator:
     parts = []
     for coupling in couplings:
         found = coupling.transitions(frame)
-        gamma = coupling.bath.rate(found.frequency)
+        gamma = coupling.rates(frame)
         parts.append((*_weigh(found.elements.copy(), gamma, frame.cluster), gamma * found.strength))
     jumps, loss, rates = parts[0]
     for more in parts[1:]:

@@ -195,13 +195,15 @@ class Run:
         facts = self.data.attrs
         rows = {
             name: repr(self.inputs[name])
-            for name in ("model", "protocol", "bath", "noise", "feedback")
+            for name in ("device", "model", "protocol", "bath", "noise", "feedback")
             if self.inputs.get(name)
         }
-        rows["success"] = f"{self.success:.4f}" + (f" +- {self.success_error:.4f}" if "count" in facts else "")
+        rows["success"] = f"{self.success:.4f}" + (
+            f" +- {self.success_error:.4f}" if "success_error" in self.data else ""
+        )
         if "populations" in self.data:
             rows["levels"] = f"{self.levels} of {self.model.dimension}, leakage {self.leakage:.1g}"
-        rows |= {name: str(facts[name]) for name in ("equation", "steps", "count", "seed") if name in facts}
+        rows |= {name: str(facts[name]) for name in ("equation", "steps", "count", "draws", "seed") if name in facts}
         return "\n  ".join([f"Run of {facts['solver']}", *(f"{name:9}{text}" for name, text in rows.items())])
 
 

@@ -36,10 +36,11 @@ def check_weak_coupling(done: Eigenframes) -> None:
             size = (abs(pairs[:, 0, -1]) ** 2 + abs(pairs[:, 0, 0] - pairs[:, -1, -1]) ** 2 / 4).max()
         elif coupling.bath.correlation is not None:
             size = coupling.bath.correlation.diagonal().real.max()
-        w, change = departures(coupling.bath, reach)
+        bath = getattr(coupling.bath, "ohmic", coupling.bath)  # a Hybrid's rate holds its slow noise to all orders
+        w, change = departures(bath, reach)
         strength += size * (change / w).max()
         effect += size * min((change / w).max(), change.max() * setup.protocol.duration)
-        memory = max(memory, 1 / max(bandwidth(coupling.bath, reach), reach / 100))
+        memory = max(memory, 1 / max(bandwidth(bath, reach), reach / 100))
     if strength > STRONG:
         warn(
             f"the coupling is not weak: the bath's rates are {strength:.2g} of its temperature, or of the width of its "

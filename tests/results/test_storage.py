@@ -139,7 +139,7 @@ def test_every_description_and_model_can_be_stored():
         if isinstance(kind, type) and dataclasses.is_dataclass(kind) and kind.__module__ == name
         if name.startswith("qalab.describe") or (issubclass(kind, qa.Model) and not kind.__subclasses__())
     }
-    assert found | {qa.CoarseGrained} == set(STORED_CLASSES.values())
+    assert found | {qa.CoarseGrained, qa.Device} == set(STORED_CLASSES.values())
 
 
 def test_your_function_is_kept_as_a_name_and_a_table_that_will_not_run(tmp_path):

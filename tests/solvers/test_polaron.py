@@ -32,7 +32,7 @@ def test_the_line_is_the_fourier_transform_of_the_decoherence(w):
     bath, x = qa.Hybrid(0.05, 10, T, W), np.arange(-30, 150, 0.02) + 0.01
 
     def correlation(t):
-        exponent = (2 / np.pi) * 0.02 * bath.rate(x) @ ((np.exp(-1j * x * t) - 1) / x**2)
+        exponent = (2 / np.pi) * 0.02 * bath.ohmic.rate(x) @ ((np.exp(-1j * x * t) - 1) / x**2)
         return (np.exp(exponent - W**2 * (t**2 + 1j * t / T) / 2 + 1j * w * t)).real
 
     assert line(GAUSSIAN, w) == pytest.approx(gaussian(w), rel=1e-4)
@@ -131,7 +131,8 @@ def test_it_warns_where_the_driver_exceeds_the_width():
         ({"feedback": qa.Feedback()}, "only the secular"),
         ({"observables": {"X": "XII"}}, "not diagonal"),
         ({"protocol": qa.forward(9).with_pulses([(1, np.array([[1, 1], [1, -1]]) / 2**0.5)])}, "superposition"),
-        ({"equation": "ule"}, 'needs equation="polaron"'),
+        ({"bath": qa.Hybrid(cutoff=np.inf)}, "needs a cutoff and no loss"),
+        ({"bath": qa.Hybrid(loss=1e-3)}, "needs a cutoff and no loss"),
     ],
 )
 def test_refusals(wrong, reason):

@@ -7,6 +7,7 @@ from qalab_widgets.anneal_controls import (
     SolverControl,
 )
 from qalab_widgets.controls import Group
+from qalab_widgets.device import DeviceControl
 from qalab_widgets.explorer import Explorer
 from qalab_widgets.feedback import FeedbackControl, detections
 from qalab_widgets.inputs import Bits, Choice, File, IntSlider, LogSlider, Slider, Toggle
@@ -21,6 +22,7 @@ __all__ = [
     "BathControl",
     "Bits",
     "Choice",
+    "DeviceControl",
     "Explorer",
     "FeedbackControl",
     "File",

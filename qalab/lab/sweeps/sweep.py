@@ -18,7 +18,7 @@ from qalab.lab.sweeps.cluster import connected, run_on_cluster
 from qalab.lab.sweeps.execute import Finished, run_here
 from qalab.lab.sweeps.folder import ARRAYS, REPORT, TABLE, Folder, claimed
 from qalab.lab.sweeps.plan import Description, Plan, Point, read_plan
-from qalab.progress import Progress
+from qalab.progress import Progress, is_live
 from qalab.results.saving.atomic import replacing
 
 
@@ -112,7 +112,9 @@ def messages(plan: Plan, found: Sweep, column: str) -> str:
 def _keep_all(finished: Finished, plan: Plan, missing: list[Point], folder: Folder, progress: Progress) -> None:
     total, failures = len(plan.points), 0
     done, shown = total - len(missing), progress is True and bool(missing)
-    bar = tqdm(desc=plan.title, total=total, initial=done, unit="point", disable=not shown, smoothing=0)
+    seconds = 0.1 if is_live() else 60  # a log keeps every redrawing
+    options: dict[str, Any] = {"unit": "point", "smoothing": 0, "mininterval": seconds, "maxinterval": 100 * seconds}
+    bar = tqdm(desc=plan.title, total=total, initial=done, disable=not shown, **options)
     with bar, closing(finished):
         for ended in finished:
             if ended is not None:
