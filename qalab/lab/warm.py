@@ -13,6 +13,7 @@ from qalab.describe.bath import Ohmic
 from qalab.describe.feedback import Feedback
 from qalab.describe.fluctuators import Fluctuators
 from qalab.describe.hybrid import Hybrid
+from qalab.describe.problem import Problem
 from qalab.describe.protocol import forward
 from qalab.describe.schedules import linear
 from qalab.methods.splitting.doubling import split_twice
@@ -24,6 +25,7 @@ from qalab.solvers.svmc import svmc
 from qalab.solvers.telegraph import telegraph
 from qalab.solvers.trajectories import trajectories
 from qalab.threads import available_threads
+from qalab.twin.devices import dw2000q_6
 
 
 def in_background() -> None:
@@ -61,7 +63,10 @@ def _run(part: int) -> None:
             partial(jumps, protocol, feedback=Feedback(delay=0.1)),
             partial(telegraph, qubit, protocol, noise, bath=bath, count=1),
         ],
-        [partial(secular, hamiltonian([("Y", 1), ("Z", np.sin)]))],
+        [
+            partial(dw2000q_6().anneal, Problem([1]), draws=8),
+            partial(secular, hamiltonian([("Y", 1), ("Z", np.sin)])),
+        ],
     ]
     warnings.simplefilter("ignore")
     for solve in parts[part]:
