@@ -87,7 +87,7 @@ class _Display:
         self.due = elapsed + (0.2 if self.live else min(max(elapsed / 2, 5), 600))
         layout = "{desc} {percentage:3.0f}%" + "|{bar:20}|" * self.live + " {elapsed}"
         text = tqdm.format_meter(fraction, 1.0, elapsed, prefix=self.label, bar_format=layout)
-        self._write(text + ("" if left is None else f", about {tqdm.format_interval(left + 1)} left"))
+        self._write(text + ("" if left is None else f", about {tqdm.format_interval(max(round(left), 1))} left"))
 
     def close(self) -> None:
         if self.shown and self.live:

@@ -21,7 +21,7 @@ def test_a_log_gets_a_few_lines_with_the_time_that_is_left(clock, capsys):
             clock.seconds = step / 10
             report(step / 3000)
     lines = capsys.readouterr().err.split("\n")[:-1]
-    assert 3 <= len(lines) <= 12 and lines[0] == "work   2% 00:05, about 04:56 left" and "\r" not in "".join(lines)
+    assert 3 <= len(lines) <= 12 and lines[1] == "work   3% 00:10, about 04:50 left" and "\r" not in "".join(lines)
 
 
 def test_compiling_and_a_try_that_was_given_up_do_not_count(clock):

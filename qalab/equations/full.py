@@ -18,7 +18,7 @@ Terms = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # left by (a, k, 
 class FullGenerator:
     """D(rho) = sum_k (left_k rho right_k^+ - right_k^+ left_k rho) - i hamiltonian rho + h.c., between kept levels.
 
-    `left` and `right` are by (a, b, k). A Lindblad operator L_k has right = L and left = L / 2.
+    `left` and `right` are by (a, b, k). A Lindblad operator L_k has left = right = L / sqrt(2).
     """
 
     shift = None  # its Lamb shift need not commute with H, so it stays inside D

@@ -47,7 +47,7 @@ def drifts(steps: Sequence[Step], frames: Frames) -> Drifts:
             whole = (modes * np.exp(slowest * half)) @ inverse @ kick
             rows.append((step.start.point.time + time, bound, slowest, [kick, modes, inverse, whole]))
     starts, bounds, exponents, matrices = map(np.array, zip(*rows))
-    jumps = np.array([node.generator.right.transpose(2, 0, 1) for node in nodes], complex, order="C")
+    jumps = np.array([2**0.5 * node.generator.right.transpose(2, 0, 1) for node in nodes], complex, order="C")
     rank = np.array([node.frame.order.argsort() for node in nodes])
     return Drifts(np.append(starts, nodes[-1].point.time), bounds, exponents, matrices, jumps, rank)
 
