@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import exprel
 
 from qalab import checks
 from qalab.describe.lamb_shift import hilbert_transform
@@ -108,8 +107,11 @@ class Ohmic(Environment):
     def rate(self, frequency: ArrayLike) -> Any:
         """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
         w, heat = np.asarray(frequency, float), self.temperature
-        thermal = heat / exprel(-w / heat) if heat > 1e-150 else np.maximum(w, 0)
-        return 2 * np.pi * self.eta * thermal * np.exp(abs(w) * (-1 / self.cutoff))
+        if heat < 1e-150:
+            return 2 * np.pi * self.eta * np.maximum(w, 0) * np.exp(-abs(w) / self.cutoff)
+        downhill = abs(w) * (-1 / heat) - 1e-300
+        falling = np.exp(downhill * (heat / self.cutoff + (w < 0)))
+        return (2 * np.pi * self.eta * heat) * (downhill / np.expm1(downhill)) * falling
 
     def __repr__(self) -> str:
         numbers = f"eta {self.eta:g}, cutoff {self.cutoff / GHz:.4g} GHz, {self.temperature / mK:.4g} mK"

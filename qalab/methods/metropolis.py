@@ -139,7 +139,7 @@ def sweep_lanes(
             for lane in range(lanes):
                 change = a * (sine[lane] - sines[i, lane]) + slope[lane] * (cosine[lane] - cosines[i, lane])
                 chance[lane] = _accepts(beta * change, chance[lane])  # now 1 or 0
-            for lane in range(lanes):
+            for lane in range(lanes if p else 0):
                 total[lane] += chance[lane] * (cosine[lane] - cosines[i, lane])
             _keep(angles, i, trial, chance)
             _keep(sines, i, sine, chance)
