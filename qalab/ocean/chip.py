@@ -32,7 +32,7 @@ class Solver(partial):
         return self
 
     def __eq__(self, other: object) -> bool:
-        return other is self or other is self.func
+        return other is self or self.func == other
 
     def __hash__(self) -> int:
         return hash(self.func)

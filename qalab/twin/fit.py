@@ -212,7 +212,7 @@ def _spread(slopes: np.ndarray, misses: np.ndarray, problems: np.ndarray, facts:
     curvature, faint = slopes.T @ slopes, 1e-12 * np.eye(size)
     variance = 2 * max(misses @ misses / 2 / max(facts - size, 1), least)  # a case's misses add up to 0
     variances = variance * np.linalg.inv(curvature + faint).diagonal()
-    if len(groups := np.unique(problems)) > 2 * size:  # the misses within one problem are seldom independent
+    if len(groups := np.unique(problems)) > size + 1:  # the misses within one problem are seldom independent
         own = [(slopes[problems == each], misses[problems == each]) for each in groups]
         moves = [np.linalg.solve(curvature - j.T @ j + faint + PULL**2 * np.eye(size), j.T @ r) for j, r in own]
         variances = np.maximum(variances, (len(groups) - 1) * np.var(moves, axis=0))

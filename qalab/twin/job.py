@@ -149,7 +149,8 @@ def _doubted(doubt: np.ndarray, qubits: int, equation: str) -> np.ndarray:
     if left[0] <= DOUBT:
         return worst[:0]
     again = worst[left > DOUBT / 2]
-    if equation == "auto" and (qubits <= 3 or len(again) * 4**qubits <= 4**6):
+    affordable = qubits <= 3 or (qubits == 4 and len(again) <= 16) or (qubits <= 6 and len(doubt) == 1)
+    if equation == "auto" and affordable:
         return again
     warn(
         "this anneal is fast, or has levels that are nearly degenerate, so the populations of the levels may misplace "

@@ -13,7 +13,7 @@ TWINS = {"DW_2000Q_6": "dw2000q_6", "Advantage2_system1": "advantage2_system1"}
 INGREDIENTS = {
     "width": ("Slow noise", "Low-frequency noise makes a peak in the rate at small fields."),
     "loss": ("Loss in ω²", "As from charge noise. It keeps the rate up at large fields."),
-    "noise_growth": ("Noise grows with B", "A qubit feels flux noise through its current, which grows in the anneal."),
+    "noise_growth": ("Growing noise", "A qubit feels flux noise through its current, which grows in the anneal."),
     "a_scale": ("Factor on A", "The tunnelling is weaker than the published schedule says."),
     "bandwidth": ("Filter on s(t)", "The control line rounds off the corners of the protocol."),
     "sigma_h": ("Errors in h", "Each qubit's field is off by its own fixed amount."),
