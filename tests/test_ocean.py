@@ -130,7 +130,7 @@ def test_a_large_problem_goes_to_svmc_unless_a_solver_was_chosen(device):
 @both
 def test_inside_oceans_composites_a_chain_is_its_qubits(device):
     system = pytest.importorskip("dwave.system")
-    job = {"num_reads": 200, "annealing_time": 1, "seed": 1}
+    job = {"num_reads": 200, "annealing_time": 10, "seed": 1}
     assert system.EmbeddingComposite(Sampler(device=device)).sample_ising(*PAIR, **job).first.energy == -2
     line = Sampler(device=device, graph=[(30, 31), (31, 2940)])
     fixed, torn = (

@@ -62,6 +62,8 @@ class Hybrid(Ohmic):
         the two bit strings where they mix; otherwise the rate would grow as W^2 / w between levels that nearly meet.
         """
         signed, a = np.broadcast_arrays(np.asarray(frequency, float), np.asarray(distance, float))
+        if not (self.width or self.loss):
+            return super().rate(signed)
         w, T = abs(signed), self.temperature
         thermal = 2 * np.pi * (T / exprel(-w / T) if T else w)
         kept, smooth, peak = np.exp(-w / self.cutoff), self.eta * thermal, 0.0
