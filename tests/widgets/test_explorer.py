@@ -4,6 +4,7 @@ import runpy
 import subprocess
 import sys
 import threading
+import warnings
 from functools import cache
 from math import sqrt
 
@@ -106,6 +107,37 @@ def test_errors_and_warnings_are_sentences_in_the_browser_and_raise_in_code():
                 explorer.set(x=x)
 
     asyncio.run(play())
+
+
+@pytest.mark.parametrize("first_to_end", [0, 1])
+def test_each_explorer_has_its_own_warnings_and_later_ones_are_shown(first_to_end):
+    inside, go_on = threading.Barrier(3, timeout=60), [threading.Event(), threading.Event()]
+
+    def compute(which, armed):
+        if armed:
+            inside.wait()
+            assert go_on[which].wait(60)
+            warn(f"of explorer {which}")
+            warn("of both", qa.FileWarning)
+
+    explorers = [qw.Explorer(compute, which=which, armed=qw.Toggle(False)) for which in (0, 1)]
+    threads = [threading.Thread(target=each.set, kwargs={"armed": True}) for each in explorers]
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("always")
+        for thread in threads:
+            thread.start()
+        inside.wait()
+        warn("of a cell, meanwhile")
+        for which in (first_to_end, 1 - first_to_end):
+            go_on[which].set()
+            threads[which].join()
+        warn("of a later cell")
+    for which, explorer in enumerate(explorers):
+        assert list(map(str, explorer.warnings)) == [f"of explorer {which}", "of both"]
+    assert [str(each.message) for each in shown if "cell" in str(each.message)] == [
+        "of a cell, meanwhile",
+        "of a later cell",
+    ]
 
 
 def test_the_model_stays_one_object_while_the_bath_moves():

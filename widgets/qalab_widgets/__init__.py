@@ -6,6 +6,7 @@ from qalab_widgets.anneal_controls import (
     ProtocolControl,
     SolverControl,
 )
+from qalab_widgets.caught import caught_warnings
 from qalab_widgets.controls import Group
 from qalab_widgets.explorer import Explorer
 from qalab_widgets.feedback import FeedbackControl, detections
@@ -38,6 +39,7 @@ __all__ = [
     "Toggle",
     "answers",
     "bars",
+    "caught_warnings",
     "detections",
     "explore",
     "heatmap",

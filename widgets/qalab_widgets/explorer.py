@@ -9,15 +9,14 @@ from typing import Any
 import yaml
 from IPython.display import display
 
-from qalab import AccuracyWarning, FileWarning, InputError, checks
+from qalab import InputError, checks
 from qalab.progress import Report, reporting
+from qalab_widgets.caught import caught_warnings
 from qalab_widgets.controls import Group, Settings
 from qalab_widgets.page import in_app, load_bokeh, skipping
 from qalab_widgets.source import Script
 from qalab_widgets.view import View, panels
 from qalab_widgets.worker import Post, Worker
-
-_SHOWN = (AccuracyWarning, FileWarning)
 
 
 class Explorer:
@@ -116,13 +115,11 @@ class Explorer:
             self.controls.refresh(self.controls.settings)
 
     def _run(self, state: Settings, report: Report, show: Callable[[View], None]) -> list[Warning]:
-        with warnings.catch_warnings(record=True) as caught:
-            for kind in _SHOWN:
-                warnings.simplefilter("always", kind)
+        with caught_warnings() as caught:
             result = self.compute(**self.controls.make(state), **({"progress": report} if self._takes_progress else {}))
             for each in result if isinstance(result, Iterator) else [result]:
                 show(panels(each))
-        return list({str(each.message): each.message for each in caught if isinstance(each.message, _SHOWN)}.values())
+        return caught
 
     def _start(self) -> None:
         if self._frame is None:  # nobody is looking, so there is nothing to keep responsive

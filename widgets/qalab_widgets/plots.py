@@ -84,6 +84,7 @@ def _plot(
     sigmas: float = 2,
     label: str = "",
     color: str | int | None = None,
+    colors: Mapping[str, str | int] | None = None,
     dash: str | None = None,
     **options: Any,
 ) -> Plot:
@@ -113,7 +114,7 @@ def _plot(
                     names=names,
                     hue=entry if both else name,
                     family=str(key) if both else "",
-                    color=color,
+                    color=(colors or {}).get(name, color),
                     dash=checks.choice("dash", dash or DASHES[place % 4 if both else 0], DASHES),
                     sigmas=sigmas,
                 )
