@@ -1,6 +1,7 @@
 """Starts qalab's servers on loopback and drives them in Chromium, for the tests, the screenshots and a benchmark."""
 
 import base64
+import io
 import os
 import shutil
 import socket
@@ -14,8 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import numpy as np
 import psutil
 import yaml
+from PIL import Image
 from playwright.sync_api import Browser, Locator, Page, sync_playwright
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -29,7 +32,8 @@ _PLOTTED = """within => [...within.querySelectorAll(".qa-plot")].map(place => {
   if (views.length != 1 || !views[0].has_finished()) return null;
   const numbers = column => Array.from(column ?? [], value => Number.isFinite(value) ? value : null);
   const marks = views[0].model.renderers.map(mark => [mark.name, mark.data_source.data]);
-  return {title: views[0].model.title.text,
+  const title = views[0].model.title.text;
+  return {title: title.text ?? title,
           marks: marks.map(([label, data]) => ({label, x: numbers(data.x), y: numbers(data.z ?? data.y)}))};
 })"""
 
@@ -130,7 +134,7 @@ class Visit:
     def settle(self) -> "Visit":
         """Wait until every explorer has finished and is drawn, and raise if the notebook or an explorer failed."""
         self.page.wait_for_selector(".qa-explorer, :text-matches('Traceback|There was an error')")
-        self.page.wait_for_selector(".qa-stale, .qa-draft", state="detached")
+        self.page.wait_for_selector(".qa-stale, .qa-draft, [data-moved]", state="detached")
         if not self.page.locator(".qa-explorer").count() or self.page.locator(".qa-failed").count():
             raise RuntimeError("The app failed: " + " ".join(self.page.locator(".qa-error, pre").all_inner_texts()))
         drawn = f"() => {{ const all = ({_PLOTTED})(document); return all.length && all.every(Boolean) }}"
@@ -164,6 +168,16 @@ class Visit:
 
     def press(self, button: str) -> None:
         self.explorer.locator(".qa-buttons").get_by_text(button, exact=True).click()
+
+    def download(self, button: str) -> Path:
+        with self.page.expect_download() as download:
+            self.press(button)
+        return download.value.path()
+
+    def pixels(self, selector: str) -> np.ndarray:
+        """What the screen shows where this part of the explorer is, by (row, column, red green blue)."""
+        picture = self.page.screenshot(clip=self.explorer.locator(selector).first.bounding_box())
+        return np.array(Image.open(io.BytesIO(picture)).convert("RGB"), int)
 
     def plotted(self) -> list[dict]:
         return self.explorer.evaluate(_PLOTTED)

@@ -19,10 +19,12 @@ from browsing import LAPTOP, NOTEBOOKS, ROOT, Visit, server
 from playwright.sync_api import expect
 
 import qalab as qa
+from qalab_widgets.layers import Layout
 from qalab_widgets.view import Plot, text
 
 WORKBENCH, TOUR = ROOT / "notebooks/workbench.ipynb", ROOT / "notebooks/tour.ipynb"
 SMALL_GAP = qa.ising([-1, 0.95, 0.95, -1], {(0, 1): -1, (1, 2): -1, (2, 3): -1}, qa.schedules.advantage())
+BLUE = (0, 114, 178)
 NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"
 
 expect.set_options(timeout=browsing.PATIENCE * 1000)
@@ -68,6 +70,10 @@ def shown_python(student):
     return program
 
 
+def share(pixels, color):
+    return (abs(pixels - color).max(axis=-1) < 25).mean()
+
+
 def assert_shows(student, view):
     """The browser holds the readout and every series of a view that was computed here, apart from the app."""
     readout = student.readout()
@@ -92,14 +98,14 @@ def assert_shows(student, view):
 
 
 def assert_workbench_shows(student, duration_us, model=SMALL_GAP):
-    """It shows the run at its own tolerance, and the converged success lies within the error that it states."""
+    """It shows the run at its own tolerance, and the converged success lies within that."""
     anneal = (model, qa.forward(duration_us * qa.us), qa.Ohmic())
     run, converged = (
         qa.master_equation(*anneal, equation="auto", tol=tol) for tol in (student.settings()["tol"], 1e-6)
     )
-    success, error = map(float, student.readout()["Success"].split("±"))
+    success = float(student.readout()["Success"])  # with no ±, since a tolerance is no error bar
     assert success == pytest.approx(run.success, abs=1e-4)
-    assert abs(success - converged.success) < error <= 1e-3
+    assert abs(success - converged.success) < student.settings()["tol"] + 5e-5
     assert student.curve("open, level 0") == pytest.approx(run.populations.sel(level=0).values, abs=3e-4)
 
 
@@ -123,6 +129,7 @@ def test_each_app_follows_its_controls(visit, notebook, tmp_path, monkeypatch):
     assert page.locator("#rendered_cells").evaluate("all => all.scrollWidth <= all.clientWidth"), "too wide"
     assert page.locator(".qa-plot").first.bounding_box()["y"] < LAPTOP["height"] - 150, "no plot on the first screen"
     assert page.locator(".qa-view").count() == 0, "a study was not left out"
+    assert page.title() == page.locator("h1").inner_text().strip()
 
     for student.number in range(page.locator(".qa-explorer").count()):
         before, drawn = student.settings(), student.plotted()
@@ -145,7 +152,11 @@ def test_each_app_follows_its_controls(visit, notebook, tmp_path, monkeypatch):
         assert student.settings()[name] == typed != before[name]
         assert student.plotted() != drawn
         (tmp_path / "shown.py").write_text(shown_python(student), "utf-8")
-        assert_shows(student, runpy.run_path("shown.py")["view"])
+        view = runpy.run_path("shown.py")["view"]
+        assert_shows(student, view)
+        colors = {(layer.label, layer.color) for plot in view.plots for layer in Layout.of(plot).layers if layer.label}
+        colors = [label for label, color in colors if color != "#333333"]  # which whiskers have
+        assert len(set(colors)) == len(colors), "a label has two colours"
 
 
 def test_one_qubit_is_redrawn_with_the_exact_answer(visit):
@@ -183,11 +194,15 @@ def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     assert_workbench_shows(student, 10)
     assert student.curve("pinned open, level 0") == first
 
-    with student.page.expect_download() as download:
-        student.press("Data (CSV)")
-    rows = pd.read_csv(download.value.path())
+    rows = pd.read_csv(student.download("Data (CSV)"))
     assert rows[rows.series == "open, level 0"].y.astype(float).tolist() == pytest.approx(
         student.curve("open, level 0")
+    )
+
+    assert ">Minimum gap 0.01476 GHz, at s = 0.457<" in student.download("SVG").read_text("utf-8")
+    assert student.download("PDF").read_bytes().startswith(b"%PDF")
+    assert qa.load(student.download("Run (netCDF)")).success == pytest.approx(
+        float(student.readout()["Success"]), abs=1e-4
     )
 
     student.change(lambda: student.press("Reset"))
@@ -200,10 +215,9 @@ def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     assert_workbench_shows(student, 1)
     assert_workbench_shows(student.change(lambda: student.type("duration_us", 3)), 3)
     assert_workbench_shows(student.change(lambda: student.type("tol", 1e-5)), 3)
-    assert student.readout()["Success"].endswith("± 1e-05")
 
 
-def test_uploads_good_and_bad(visit):
+def test_uploads_good_and_bad_and_a_long_run_that_is_stopped(visit, apps):
     student = visit(WORKBENCH)
     markup = "<img src=x onerror=alert(1)>"
     too_many = "".join(f"{i} {i + 1} -1\n" for i in range(11)).encode()
@@ -230,11 +244,39 @@ def test_uploads_good_and_bad(visit):
     assert student.explorer.locator("th").all_text_contents()[-2:] == labels
     assert student.explorer.locator("img, .qa-error").count() == 0
 
-    student.change(student.explorer.locator(".qa-input-problem_file .qa-remove").click)
+    # With its kernel frozen, the page alone must veil the old results.
+    assert share(student.pixels(".qa-results"), BLUE) > 0 == share(student.pixels(".qa-progress"), BLUE)
+    (kernel,) = apps.kernels()
+    kernel.suspend()
+    try:
+        student.explorer.locator(".qa-input-duration_us .noUi-handle").press("ArrowRight")
+        wait_until(lambda: student.pixels(".qa-results").min() > 200)
+    finally:
+        kernel.resume()
+    student.settle()
+
+    handle = student.explorer.locator(".qa-input-duration_us .noUi-handle")
+    handle.hover()
+    student.page.mouse.down()
+    student.page.mouse.move(handle.bounding_box()["x"] + 200, handle.bounding_box()["y"])
+    assert share(student.pixels(".qa-input-duration_us .noUi-handle"), BLUE) > 0.3, "the handle vanished"
+    student.page.mouse.up()
+    student.type("eta", 0.01)
+    student.choose("solver_name", "Trajectories")
+    student.type("count", 20_000)  # each with many thousands of jumps
+    expect(student.explorer.locator(".qa-status")).to_contain_text(re.compile(r"About \d+ (s|min) left"))
+    assert share(student.pixels(".qa-progress"), BLUE) > 0
+    student.explorer.get_by_role("button", name="Stop").click()
+    expect(student.explorer.get_by_role("button", name="Resume")).to_be_visible()
+    wait_until(lambda: kernel.cpu_percent(0.3) < 5 and student.pixels(".qa-results").min() > 200)
+    student.change(lambda: student.choose("solver_name", "Closed system"))
+    assert {"problem_file": "mine.json", "duration_us": 1000, "count": 20_000}.items() <= student.settings().items()
+
+    student.change(lambda: student.press("Reset"))
     assert_workbench_shows(student, 1)
 
 
-def test_jupyterlab_runs_the_workbench_and_survives_a_reload(chrome):
+def test_jupyterlab_runs_the_workbench_and_survives_a_reload_and_a_restart(chrome):
     options = ("--ip=127.0.0.1", "--IdentityProvider.token=test", "--expose-app-in-browser")
     with server("lab", *options) as lab:
         student = Visit(chrome, f"{lab.url}/?token=test")
@@ -244,22 +286,33 @@ def test_jupyterlab_runs_the_workbench_and_survives_a_reload(chrome):
         )
         assert page.evaluate("jupyterapp.shell.currentWidget.title.label") == "workbench.ipynb"
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-        for study in page.locator(".qa-view").all():
+        expect(page.locator(".jp-CodeCell").last.locator(".qa-plot").first).to_be_in_viewport()
+        studies = page.locator(":not(.qa-still) > .qa-view")
+        for study in studies.all():
             study.scroll_into_view_if_needed()
             expect(study.locator(".bk-Figure").first).to_be_visible()
-        assert page.locator(".qa-view .bk-Figure").count() == page.locator(".qa-view .qa-plot").count() > 0
+        assert studies.locator(".bk-Figure").count() == studies.locator(".qa-plot").count() > 0
+        assert page.locator(".qa-picture:visible").count() == 0
 
         student.explorer.scroll_into_view_if_needed()
         assert_workbench_shows(student.settle(), 1)
         assert_workbench_shows(student.change(lambda: student.type("duration_us", 10)), 10)
         assert student.errors == []
 
+        expect(page.locator(".qa-still").first).to_contain_text("with duration_us = 10")
         page.evaluate("jupyterapp.commands.execute('docmanager:save')")
         page.reload()
         student.explorer.scroll_into_view_if_needed()
         ground = qa.master_equation(SMALL_GAP, qa.forward(10 * qa.us), qa.Ohmic()).populations[-1, 0]
         wait_until(lambda: abs(student.settle().curve("open, level 0")[-1] - ground) < 3e-4)
         assert_workbench_shows(student, 10)
+
+        page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+        page.reload()
+        page.locator(".qa-still").first.scroll_into_view_if_needed()
+        expect(page.get_by_text("model not found").first).to_be_attached()
+        expect(page.get_by_text("model not found").first).to_be_hidden()
+        expect(page.locator(".qa-still .qa-picture").first).to_be_visible()
         assert student.outside == []
 
 

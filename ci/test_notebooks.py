@@ -1,6 +1,7 @@
 """Every notebook has the shared skeleton, and runs through papermill with no error hidden in it."""
 
 import ast
+import re
 from pathlib import Path
 
 import nbformat
@@ -9,6 +10,7 @@ import pytest
 import yaml
 
 FOLDER = Path(__file__).resolve().parent.parent / "notebooks"
+WIDGET = "application/vnd.jupyter.widget-view+json"
 every_notebook = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
 
 
@@ -81,6 +83,8 @@ def test_it_has_the_skeleton(path):
 
     app = "\n".join(cell.source for cell in cells if not tagged(cell, "study"))
     assert "qw.Explorer(" in app and "try this" in app.lower()
+    for questions in (cell.source for cell in cells if "**Try this**" in cell.source):
+        assert len(re.findall(r"^\d+\. ", questions, re.M)) == questions.count("<details>"), "a question has no answer"
     assert any(tagged(cell, "study") for cell in code)
     assert any(isinstance(node, ast.Assert) for cell in code for node in ast.walk(ast.parse(cell.source)))
     assert "qa.record(" in code[-1].source
@@ -89,8 +93,12 @@ def test_it_has_the_skeleton(path):
 @every_notebook
 def test_it_runs(path, tmp_path):
     executed = execute(path, tmp_path)
-    assert shown(executed, "application/vnd.jupyter.widget-view+json"), "no explorer was shown"
+    assert shown(executed, WIDGET), "no explorer was shown"
     assert len(shown(executed, "application/javascript")) == 1, "BokehJS belongs in a notebook once"
+    for cell in executed.cells:
+        outputs = [output.get("data", {}) for output in cell.get("outputs", [])]
+        if any('qa-plot"' in data.get("text/html", "") or WIDGET in data for data in outputs):
+            assert any("image/png" in data for data in outputs), "a plot or an explorer left no picture"
     assert not any("This failed with" in str(widget) for widget in executed.metadata.widgets.values())
 
 

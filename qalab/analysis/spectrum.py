@@ -1,6 +1,6 @@
 """The levels along an anneal, and the minimum gap."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,15 @@ from qalab.progress import interruptible
 from qalab.threads import one_blas_thread
 
 ACCURACY = 2e-5  # sets the residual in a large model; the error of an energy goes as its square
+BEND, MOST_POINTS = 0.02, 300  # a drawn curve is refined where a point is this share of its height off the chord
+
+
+class Gap(NamedTuple):
+    """The least distance of a level from the ground level, in rad/ns, and where it lies."""
+
+    size: float
+    s: float
+    level: int
 
 
 def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None) -> xr.DataArray:
@@ -32,8 +41,7 @@ def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None
     with one_blas_thread(), interruptible():
         frames = choose_frames(model, count, _places(grid), ACCURACY)
         energies = np.array([_energies(frames, float(at))[:count] for at in grid])
-    coords = {"s": grid, "level": np.arange(energies.shape[1])}
-    return xr.DataArray(energies, coords, ("s", "level"), "energy", {"units": "rad/ns"})
+    return _labelled(grid, energies)
 
 
 def minimum_gap(
@@ -47,32 +55,78 @@ def minimum_gap(
     """
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
     with one_blas_thread(), interruptible():
-        state = ground_support(model, (0.0, 1.0), resolution_of(model)) if initial is None else model.state(initial)
-        couplings = () if coupling is None else channels(model, Ohmic(coupling=coupling))
-        grid = np.unique(np.concatenate([np.linspace(0, 1, 65), model.landmarks]))
-        above = _first_apart(model, state, couplings) if level is None else checks.integer("level", level, 1)
-        levels = min(max(16 if model.dimension <= 256 else 0, above + 1), limits.LEVELS)
-        frames = choose_frames(model, levels, _places(grid), ACCURACY, state=state, couplings=couplings)
+        frames, grid, above = _gap_frames(model, 0, level, initial, coupling)
         if above >= frames.levels:
             raise InputError(
                 f"the gap to level {above} is out of reach, as there are {frames.levels} levels; set level="
             )
+        return _least_gap(frames, grid, above)[:2]
 
-        def gap(s: float) -> float:
-            energies = _energies(frames, float(s))
-            return float(energies[above] - energies[0])
 
-        gaps = np.array([np.inf, *map(gap, grid), np.inf])
-        # A narrow dip shows on the grid only as a V, and not always as the lowest: its slopes say how deep it can go.
-        dips = np.flatnonzero((gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] < gaps[2:]))
-        found = (float(gaps.min()), float(grid[gaps.argmin() - 1]))
-        for i in dips[gaps[dips + 1].argsort()].tolist():
-            if 2 * gaps[i + 1] - max(gaps[i], gaps[i + 2]) < found[0] - resolution_of(model) / 1000:
-                low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
-                # The square of a gap is a parabola at an avoided crossing, however narrow that is.
-                best = minimize_scalar(lambda s: gap(s) ** 2, bounds=(low, high), options={"xatol": 1e-12})
-                found = min(found, (float(np.sqrt(best.fun)), float(best.x)))
-    return found
+def refined_spectrum(model: Model, levels: int, coupling: Any = None) -> tuple[xr.DataArray, Gap | None]:
+    """The levels that `minimum_gap` counts, at enough values of s to draw them, and that gap if it is within reach.
+
+    The array is as `spectrum` gives it, and holds the s of the gap. The model keeps both for the next call.
+    """
+    levels = checks.within_limit("levels", levels, limits.LEVELS, "ask for fewer")
+    model.require_quantum_size()
+
+    def refine() -> tuple[xr.DataArray, Gap | None]:
+        frames, grid, above = _gap_frames(model, levels, None, None, coupling, required=False)
+        gap = _least_gap(frames, grid, above) if above < frames.levels else None
+        grid, floor = np.union1d(grid, [gap.s] if gap else []), max(gap.size if gap else 0, 1e-6 * model.energy_scale)
+        known: dict[float, np.ndarray] = {}
+        for _ in range(24):
+            known |= {s: _energies(frames, s)[:levels] for s in grid.tolist() if s not in known}
+            heights = np.array([known[s] - known[s][0] for s in grid.tolist()])
+            share = ((grid[1:-1] - grid[:-2]) / (grid[2:] - grid[:-2]))[:, None]
+            off = abs(heights[:-2] + share * (heights[2:] - heights[:-2]) - heights[1:-1])
+            bent = np.flatnonzero((off > BEND * np.maximum(heights[1:-1], floor)).any(axis=1))
+            if not bent.size or len(known) > MOST_POINTS:
+                break
+            grid = np.union1d(grid, (grid[1:] + grid[:-1])[np.union1d(bent, bent + 1)] / 2)
+        return _labelled(np.array(sorted(known)), np.array([known[s] for s in sorted(known)])), gap
+
+    with one_blas_thread(), interruptible():
+        if isinstance(coupling, str | None):
+            return model.memo.keep(("refined spectrum", levels, coupling), refine)
+        return refine()
+
+
+def _gap_frames(
+    model: Model, levels: int, level: int | None, initial: Any, coupling: Any, required: bool = True
+) -> tuple[Frames, np.ndarray, int]:
+    """Frames with at least so many levels, a first grid of s, and the level whose gap counts."""
+    state = ground_support(model, (0.0, 1.0), resolution_of(model)) if initial is None else model.state(initial)
+    couplings = () if coupling is None else channels(model, Ohmic(coupling=coupling))
+    grid = np.unique(np.concatenate([np.linspace(0, 1, 65), model.landmarks]))
+    above = _first_apart(model, state, couplings) if level is None else checks.integer("level", level, 1)
+    wanted = above + 1 if required or above < 32 else 0  # a picture is not worth hundreds of levels
+    levels = min(max(16 if model.dimension <= 256 else 0, wanted, levels), limits.LEVELS)
+    return choose_frames(model, levels, _places(grid), ACCURACY, state=state, couplings=couplings), grid, above
+
+
+def _least_gap(frames: Frames, grid: np.ndarray, above: int) -> Gap:
+    def gap(s: float) -> float:
+        energies = _energies(frames, float(s))
+        return float(energies[above] - energies[0])
+
+    gaps = np.array([np.inf, *map(gap, grid), np.inf])
+    # A narrow dip shows on the grid only as a V, and not always as the lowest: its slopes say how deep it can go.
+    dips = np.flatnonzero((gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] < gaps[2:]))
+    found = (float(gaps.min()), float(grid[gaps.argmin() - 1]))
+    for i in dips[gaps[dips + 1].argsort()].tolist():
+        if 2 * gaps[i + 1] - max(gaps[i], gaps[i + 2]) < found[0] - resolution_of(frames.model) / 1000:
+            low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
+            # The square of a gap is a parabola at an avoided crossing, however narrow that is.
+            best = minimize_scalar(lambda s: gap(s) ** 2, bounds=(low, high), options={"xatol": 1e-12})
+            found = min(found, (float(np.sqrt(best.fun)), float(best.x)))
+    return Gap(*found, above)
+
+
+def _labelled(grid: np.ndarray, energies: np.ndarray) -> xr.DataArray:
+    coords = {"s": grid, "level": np.arange(energies.shape[1])}
+    return xr.DataArray(energies, coords, ("s", "level"), "energy", {"units": "rad/ns"})
 
 
 def grid_of_s(s: ArrayLike | None) -> np.ndarray:

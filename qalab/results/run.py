@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from html import escape
 from os import PathLike
 from typing import Any
 
@@ -186,7 +187,7 @@ class Run:
             raise InputError(f"this run has no {name.replace('_time', 's')}: {cure}")
         return self.data[name]
 
-    def __repr__(self) -> str:
+    def _summary(self) -> dict[str, str]:
         facts = self.data.attrs
         rows = {
             name: repr(self.inputs[name])
@@ -196,8 +197,20 @@ class Run:
         rows["success"] = f"{self.success:.4f}" + (f" +- {self.success_error:.4f}" if "count" in facts else "")
         if "populations" in self.data:
             rows["levels"] = f"{self.levels} of {self.model.dimension}, leakage {self.leakage:.1g}"
-        rows |= {name: str(facts[name]) for name in ("equation", "steps", "count", "seed") if name in facts}
-        return "\n  ".join([f"Run of {facts['solver']}", *(f"{name:9}{text}" for name, text in rows.items())])
+        return rows | {name: str(facts[name]) for name in ("equation", "steps", "count", "seed") if name in facts}
+
+    def __repr__(self) -> str:
+        rows = (f"{name:9}{text}" for name, text in self._summary().items())
+        return "\n  ".join([f"Run of {self.data.attrs['solver']}", *rows])
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align: left">{}</td>'.format
+        rows = "".join(f"<tr>{cell(name)}{cell(escape(text))}</tr>" for name, text in self._summary().items())
+        page = f"<b>Run of {escape(self.data.attrs['solver'])}</b><table>{rows}</table>"
+        if "bits" in self.data or "probabilities" in self.data:
+            answers = self.likeliest(5).to_html(index=False, border=0, float_format="{:.4g}".format)
+            page += f"<b>Likeliest answers</b>{answers}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
 
 
 def load(path: str | PathLike[str]) -> Run:

@@ -15,6 +15,8 @@ import yaml
 import qalab as qa
 import qalab_widgets as qw
 from qalab.errors import warn
+from qalab_widgets.pace import Pace
+from qalab_widgets.wording import for_controls
 
 SCHEDULE = qa.schedules.advantage()
 QUBIT = qa.ising([0.1], {}, SCHEDULE)
@@ -193,13 +195,87 @@ def test_the_usual_explorer_shows_python_that_runs_by_itself():
     assert shown["view"].readout == explorer.view.readout and len(shown["view"].panels) == len(explorer.view.panels) > 1
 
 
-def test_a_sweep_computes_nothing_and_loads_no_plotting_library():
+def test_a_sweep_keeps_pictures_but_builds_no_widget_and_survives_its_explorer():
     program = """
-import sys, qalab_widgets as qw
+import os, sys, qalab_widgets as qw
+from IPython import InteractiveShell
+from IPython.utils.capture import capture_output
+InteractiveShell.instance()
+plot = qw.lines(([0, 1], [0, 1]))
 explorer = qw.Explorer(lambda bath: 1 / 0, bath=qw.BathControl(eta=0.002))
-for shown in (explorer, qw.lines(([0, 1], [0, 1])) + qw.table({"a": [1]}), qw.BathControl()):
-    shown._ipython_display_()
-print(explorer.values["bath"].eta, {"bokeh", "holoviews", "panel"} & set(sys.modules))
+for os.environ["QALAB_PICTURES"] in "01":
+    with capture_output() as captured:
+        for shown in (explorer, qw.Explorer(lambda: plot), plot + qw.table({"a": [1]}), qw.BathControl()):
+            shown._ipython_display_()
+    print(["image/png" in each.data for each in captured.outputs], {"bokeh", "holoviews", "matplotlib"} & {*sys.modules})
+print(explorer.values["bath"].eta)
 """
     output = subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"QALAB_SWEEP": "1"}, text=True)
-    assert output == "0.002 set()\n"
+    assert output.splitlines() == ["[] set()", "[False, True, True] {'matplotlib'}", "0.002"]
+
+
+def test_stop_keeps_the_settings_and_resume_takes_them_up():
+    started, go_on = threading.Event(), threading.Event()
+
+    def compute(x, progress):
+        while x == 2 and not go_on.is_set():
+            started.set()
+            progress(0.5)
+        return {"x": x}
+
+    async def play():
+        explorer = qw.Explorer(compute, x=(slider := qw.IntSlider(1, 0, 9)))
+        await until(explorer, "ready")
+        type_in(slider, 2)
+        assert started.wait(60)
+        explorer._frame.stop.click()
+        assert explorer._worker.turn.acquire(timeout=60), "the work went on"
+        explorer._worker.turn.release()
+        await until(explorer, "stopped")
+        go_on.set()
+        explorer._frame.stop.click()
+        await until(explorer, "ready")
+        assert explorer.view.readout == {"x": 2}
+
+    asyncio.run(play())
+
+
+def test_the_time_left_counts_the_stages_to_come():
+    pace = Pace([1, 2, 4])  # this time each takes three times as long, 21 s in all
+    assert pace.left is None
+    for fraction, time in [(0.5, 1.5), (1, 3), (0.25, 4.5), (1, 9), (0.5, 15), (1, 21)]:
+        pace.note(fraction, time)
+        assert pace.left == pytest.approx(21 - time)
+    assert pace.stages == [3, 6, 12]
+
+
+def test_a_bounded_slider_follows_but_never_changes_a_notebooks_parameter():
+    def explorer(down):
+        return qw.Explorer(lambda **now: now, n=qw.IntSlider(6, 1, 9), down=qw.UpTo(down, 0, lambda now: now["n"]))
+
+    following = explorer(5)
+    handle = following.widget and following.controls.members["down"]._handle
+    for settings, end, down in ({"n": 3}, 3, 3), ({"n": 9}, 9, 3), ({"down": 9}, 9, 9):
+        following.set(**settings)
+        assert (handle.max, handle.value, following.view.readout["down"]) == (end, down, down)
+    with pytest.raises(qa.InputError, match="down must be between 0 and 6"):
+        explorer(7)
+
+
+@pytest.mark.parametrize(
+    ("engine", "app"),
+    [
+        ("spin assumed (pass domain='binary' if not)", "spin assumed (set “Variables” to “binary (QUBO)” if not)"),
+        (
+            "no header; pass columns=, the positions",
+            "no header; head the columns s, A(s) (GHz) and B(s) (GHz)",
+        ),
+        ('too strong; equation="polaron" holds', "too strong; “Equation” “Polaron” holds"),
+        ("too few; pass levels=64", "too few; set levels to 64 in the notebook"),
+        ("temperature must be at least 0", "“Temperature (mK)” must be at least 0"),
+        ("run size=3.txt, line 2: x=1 is no number", "run size=3.txt, line 2: x=1 is no number"),
+    ],
+)
+def test_messages_name_the_control(engine, app):
+    controls = qw.Group(model=qw.ModelControl(), bath=qw.BathControl(), solver=qw.SolverControl(equation="auto"))
+    assert for_controls(engine, controls.inputs()) == app

@@ -6,15 +6,18 @@ from qalab_widgets.anneal_controls import (
     ProtocolControl,
     SolverControl,
 )
+from qalab_widgets.bounded import UpTo
 from qalab_widgets.caught import caught_warnings
 from qalab_widgets.controls import Group
 from qalab_widgets.explorer import Explorer
 from qalab_widgets.feedback import FeedbackControl, detections
 from qalab_widgets.inputs import Bits, Choice, File, IntSlider, LogSlider, Slider, Toggle
+from qalab_widgets.jumps import trajectory
 from qalab_widgets.model_controls import ModelControl, ProblemControl, ScheduleControl
 from qalab_widgets.noise import FluctuatorControl
+from qalab_widgets.objects import spectrum
 from qalab_widgets.plots import bars, heatmap, histogram, lines, markers, steps
-from qalab_widgets.runs import answers, likeliest, plot, populations, spectrum
+from qalab_widgets.runs import answers, likeliest, plot, populations
 from qalab_widgets.sampling import Solver, sharpen
 from qalab_widgets.view import panels, table
 
@@ -37,6 +40,7 @@ __all__ = [
     "Solver",
     "SolverControl",
     "Toggle",
+    "UpTo",
     "answers",
     "bars",
     "caught_warnings",
@@ -54,4 +58,5 @@ __all__ = [
     "spectrum",
     "steps",
     "table",
+    "trajectory",
 ]

@@ -30,12 +30,16 @@ _SUFFIXES = {"us": "µs", "ns": "ns", "GHz": "GHz", "MHz": "MHz", "mK": "mK"}
 
 @dataclass(frozen=True)
 class Axis:
-    """What an axis is called, and the engine unit of its numbers: "ns", "rad/ns", "temperature" or none."""
+    """What an axis is called, and the engine unit of its numbers: "ns", "rad/ns", "temperature" or none.
+
+    `ticks` are (place, words), for an axis that is not read as numbers.
+    """
 
     name: str = ""
     unit: str = ""
     log: bool = False
     limits: tuple[float | None, float | None] = (None, None)
+    ticks: tuple[tuple[float, str], ...] = ()
 
     @classmethod
     def of(cls, name: Any, units: Any = None) -> "Axis":

@@ -42,7 +42,7 @@ def caught_warnings() -> Iterator[list[Warning]]:
     """
     warnings.simplefilter("always", _Wanted)
     if not isinstance(show := warnings.showwarning, _Router):
-        warnings.showwarning = _Router(show)  # type: ignore[assignment]
+        warnings.showwarning = _Router(show)
     token = _CAUGHT.set([])
     try:
         yield _CAUGHT.get()

@@ -1,12 +1,13 @@
 """Draws a laid-out plot with HoloViews and Bokeh, in the one style that all notebooks share."""
 
+import re
 from math import ceil
 from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh  # noqa: F401  (registers the backend; hv.extension would fetch from the network)
 import numpy as np
-from bokeh.models import BoxZoomTool, CustomJS, FixedTicker, HoverTool, ResetTool, SaveTool
+from bokeh.models import BoxZoomTool, CustomJS, FixedTicker, HoverTool, PlainText, ResetTool, SaveTool
 from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
 
 from qalab_widgets.layers import Layer, Layout
@@ -20,6 +21,7 @@ const count = legend.items.length, rows = Math.ceil(count / Math.max(1, Math.flo
 legend.ncols = Math.ceil(count / rows);
 figure.height = height + row * rows;
 """
+_TEX = re.compile(r"\$\$|\\[(\[]")  # Bokeh typesets what follows these
 _FILLED = ("markers", "band", "bars")
 _BOX = ["x0", "y0", "x1", "y1"]
 
@@ -50,9 +52,14 @@ def _style(layer: Layer, layout: Layout) -> dict[str, Any]:
     if layer.kind == "cells":
         scale = {"cmap": "viridis", "clim": layout.limits["z"], "logz": layout.plot.z.log}
         return {"color": "z", "line_color": "z", "colorbar": True, "colorbar_opts": {"width": 12}, **scale}
-    return {
+    styles: dict[str, dict[str, Any]] = {
         "line": {"color": layer.color, "line_dash": layer.style, "line_width": layer.width, "alpha": layer.alpha},
-        "markers": {"color": layer.color, "marker": layer.style, "size": 7, "alpha": layer.alpha},
+        "markers": {
+            "color": layer.color,
+            "marker": layer.style,
+            "size": 14 if layer.style == "star" else 7,
+            "alpha": layer.alpha,
+        },
         "band": {"fill_color": layer.color, "fill_alpha": layer.alpha, "line_alpha": 0},
         "whiskers": {"color": layer.color, "line_width": 1.3},
         "bars": {
@@ -61,7 +68,8 @@ def _style(layer: Layer, layout: Layout) -> dict[str, Any]:
             "line_color": "#333333",
             "line_alpha": float(not layer.alpha),
         },
-    }[layer.kind]
+    }
+    return styles[layer.kind]
 
 
 def overlay(layout: Layout) -> Any:
@@ -120,8 +128,9 @@ class Figure:
             figure.js_on_change(
                 "inner_width", CustomJS(args={"figure": figure, "legend": legend, **sizes}, code=_WRAP_LEGEND)
             )
-        if layout.names:
-            figure.xaxis.ticker, figure.xgrid.visible = FixedTicker(), False
+        for axis in layout.ticks:
+            getattr(figure, f"{axis}axis").ticker = getattr(figure, f"{axis}grid").ticker = FixedTicker()
+        figure.xgrid.visible = not layout.names
 
     def _fill(self, layout: Layout) -> None:
         figure, labels = self.bokeh, layout.labels
@@ -129,7 +138,7 @@ class Figure:
             if layer.kind == "cells":
                 for colours in (mark.glyph.fill_color, mark.glyph.line_color):
                     colours.transform.update(low=layout.limits["z"][0], high=layout.limits["z"][1])
-                figure.select_one(ColorBar).update(title=labels["z"], title_text_font_style="normal")
+                figure.select_one(ColorBar).update(title=_plain(labels["z"]), title_text_font_style="normal")
             else:
                 strokes = {"line_color": layer.color} if layer.kind != "bars" else {}
                 mark.glyph.update(**strokes, **{"fill_color": layer.color} if layer.kind in _FILLED else {})
@@ -138,13 +147,19 @@ class Figure:
             entry.label = {"value": label + "   "}  # Bokeh has one spacing for rows and columns
         for span, (low, high) in ((figure.x_range, layout.limits["x"]), (figure.y_range, layout.limits["y"])):
             span.update(start=low, end=high, reset_start=low, reset_end=high)
-        figure.title.text, figure.xaxis.axis_label, figure.yaxis.axis_label = layout.title, labels["x"], labels["y"]
+        figure.title.text = _plain(layout.title)
+        figure.xaxis.axis_label, figure.yaxis.axis_label = _plain(labels["x"]), _plain(labels["y"])
         shown = "y" if layout.names else "xyz" if any(layer.kind == "cells" for layer in layout.layers) else "xy"
         self._hover.tooltips = [("", "$name"), *((labels[axis] or axis, f"@{axis}") for axis in shown)]
-        if layout.names:
-            figure.xaxis[0].ticker.ticks = list(range(len(layout.names)))
-            figure.xaxis.major_label_overrides = dict(enumerate(layout.names))
-            figure.xaxis.major_label_orientation = 0.6 if sum(len(name) + 2 for name in layout.names) > 64 else 0
+        for name, ticks in layout.ticks.items():
+            axis = getattr(figure, f"{name}axis")[0]
+            axis.ticker.ticks = list(ticks)
+            axis.major_label_overrides = {place: _plain(words) for place, words in ticks.items()}
+        figure.xaxis.major_label_orientation = 0.6 if layout.slanted(64) else 0
+
+
+def _plain(words: str) -> Any:
+    return PlainText(text=words) if _TEX.search(words) else words
 
 
 def _entry_width(layout: Layout) -> int:
@@ -154,5 +169,7 @@ def _entry_width(layout: Layout) -> int:
 
 def _shape(layout: Layout) -> tuple:
     plot, looks = layout.plot, [(each.kind, each.style, each.alpha, each.width) for each in layout.layers]
-    axes = (plot.x.log, plot.y.log, plot.z.log, plot.height, bool(layout.names))
-    return looks, axes, list(layout.legend.values()), _entry_width(layout)
+    axes = (plot.x.log, plot.y.log, plot.z.log, plot.height, bool(layout.names), list(layout.ticks))
+    # Bokeh does not follow a label that turns from a string into a PlainText, so such a plot is drawn anew.
+    guarded = [words for words in (layout.title, *layout.labels.values(), *layout.names) if _TEX.search(words)]
+    return looks, axes, list(layout.legend.values()), _entry_width(layout), guarded

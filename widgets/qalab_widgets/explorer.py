@@ -3,20 +3,26 @@
 import inspect
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
+from uuid import uuid4
 
 import yaml
 from IPython.display import display
 
 from qalab import InputError, checks
-from qalab.progress import Report, reporting
+from qalab.progress import reporting
 from qalab_widgets.caught import caught_warnings
 from qalab_widgets.controls import Group, Settings
-from qalab_widgets.page import in_app, load_bokeh, skipping
+from qalab_widgets.pace import Pace
+from qalab_widgets.page import in_app, load_scripts, skipping, wants_pictures
+from qalab_widgets.picture import Picture
 from qalab_widgets.source import Script
-from qalab_widgets.view import View, panels
+from qalab_widgets.view import View, panels, text
 from qalab_widgets.worker import Post, Worker
+
+Heard = Callable[[float, float, Pace], None]  # takes a stage's fraction, the seconds so far, and the pace
 
 
 class Explorer:
@@ -35,9 +41,11 @@ class Explorer:
         if len(self._inputs) < len(names := [each.name for each in self.controls.inputs()]):
             raise InputError(f"each control needs a parameter name of its own, got {', '.join(names)}")
         self._takes_progress = "progress" in inspect.signature(compute).parameters
-        self._worker = Worker()
+        self.name = f"qa-{uuid4().hex}"  # of its element on the page
+        self._worker, self._picture = Worker(), Picture(self.name)
+        self._stages: list[float] = []
         self._frame: Any = None
-        self.controls.observe(self._start)
+        self.controls.observe(self.start)
         self.set()
 
     @property
@@ -63,13 +71,14 @@ class Explorer:
         if skipping():
             return
         self._worker.cancel()
+        views: deque[View] = deque(maxlen=1)
         try:
             with self._worker.turn, reporting(not in_app(), "explorer") as report:
-                caught = self._run(self.controls.state, report, lambda view: setattr(self, "view", view))
+                caught = self._run(self.controls.state, lambda done, *_: report(done), views.append)
         except BaseException as error:
             self._fail(error)
             raise
-        self._finish(self.view, caught)
+        self._finish(views[0] if views else None, caught)
         for warning in caught:
             warnings.warn(warning, stacklevel=2)
 
@@ -77,7 +86,13 @@ class Explorer:
         """Go back to the notebook's own parameters."""
         for each in self._inputs.values():
             each.set(each.initial)
-        self._start()
+        self.start()
+
+    def stop(self) -> None:
+        """Stop computing. The settings and any upload stay, and `start` takes them up again."""
+        self._worker.cancel()
+        if self._frame:
+            self._frame.halt()
 
     def params_file(self) -> str:
         """The settings as YAML, for `papermill -f`."""
@@ -104,24 +119,51 @@ class Explorer:
 
     def _ipython_display_(self) -> None:
         if not skipping():
-            load_bokeh()
-            display(self.widget)
+            load_scripts()
+            bundle = self.widget._repr_mimebundle_() | {"text/plain": "Run this cell to get the explorer's controls."}
+            display(bundle, raw=True)
+        if wants_pictures() and (view := self._for_a_sweep() if skipping() else self.view):
+            self._picture.show(view, self._caption())
+
+    def _for_a_sweep(self) -> View | None:
+        """The view, or why there is none: a picture must not cost a point its results."""
+        views: deque[View] = deque(maxlen=1)
+        try:
+            self._run(self.controls.state, lambda *_: None, views.append)
+        except Exception as error:
+            return panels({"No picture": str(error)})
+        return views[0] if views else None
+
+    def _caption(self) -> str:
+        moved = [
+            f"{name} = {text(each.parameter)}" for name, each in self._inputs.items() if each.state != each.initial
+        ]
+        return "A picture of the explorer" + f", with {', '.join(moved)}" * bool(moved) + "."
 
     def _settle(self) -> None:
         for each in self._inputs.values():
             each.follow(self.controls.settings)
+        self._picture.cancel()
         if self._frame:
             self._frame.wait()
             self.controls.refresh(self.controls.settings)
 
-    def _run(self, state: Settings, report: Report, show: Callable[[View], None]) -> list[Warning]:
+    def _run(self, state: Settings, heard: Heard, show: Callable[[View], None]) -> list[Warning]:
+        pace, began = Pace(self._stages), time.monotonic()
+
+        def report(fraction: float) -> None:
+            pace.note(fraction, spent := time.monotonic() - began)
+            heard(fraction, spent, pace)
+
         with caught_warnings() as caught:
             result = self.compute(**self.controls.make(state), **({"progress": report} if self._takes_progress else {}))
             for each in result if isinstance(result, Iterator) else [result]:
                 show(panels(each))
+        self._stages = pace.stages
         return caught
 
-    def _start(self) -> None:
+    def start(self) -> None:
+        """Compute the present settings, off the main thread if the explorer is shown."""
         if self._frame is None:  # nobody is looking, so there is nothing to keep responsive
             self.set()
             return
@@ -135,14 +177,14 @@ class Explorer:
 
         def job(post: Post) -> None:
             views: list[View] = []
-            last = time.monotonic()
+            last = 0.0
 
-            def report(fraction: float) -> None:
+            def report(_: float, spent: float, pace: Pace) -> None:
                 nonlocal last
                 post()
-                if time.monotonic() > last + 0.15:
-                    last = time.monotonic()
-                    post(self._frame.advance, fraction)
+                if spent > last + 0.3:
+                    last = spent
+                    post(self._frame.advance, spent, pace.left)
 
             def show(view: View) -> None:
                 views[:] = [view]
@@ -167,6 +209,7 @@ class Explorer:
         self.view, self.warnings = view, caught
         if self._frame and view:
             self._frame.finish(view, list(map(str, caught)))
+            self._picture.follow(view, self._caption())
 
     def _fail(self, error: BaseException) -> None:
         self.view = None

@@ -1,14 +1,17 @@
 """The feedback-delay control, and the plot of one trajectory's detections and corrections."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import qalab as qa
 from qalab import checks
 from qalab_widgets.controls import Group, Offer, members
 from qalab_widgets.inputs import Choice, Slider
-from qalab_widgets.plots import lines, markers
+from qalab_widgets.jumps import kept_path
+from qalab_widgets.plots import markers, steps
 from qalab_widgets.source import Script
 from qalab_widgets.view import Plot
 
@@ -47,16 +50,22 @@ def detections(run: qa.Run, path: int = 0, **options: Any) -> Plot:
     checks.instance("run", run, qa.Run, "qa.trajectories(..., feedback=qa.Feedback(), paths=1)")
     if "detection_time" not in run.data:
         raise qa.InputError("this run has no detections: only trajectories with feedback= and keep_jumps=True do")
-    one = run.paths.isel(path=checks.integer("path", path, 0, len(run.paths) - 1)).sel(level=0)
+    one, jumps = kept_path(run, path)
     record = run.table("detection").query(f"trajectory == {int(one.path)}")
     answered = record.dropna()
     events = {
-        "detection": (answered.time, -0.16, 1),
+        "detection": (answered.time, -0.16, 3),
         "unanswered": (record.drop(answered.index).time, -0.07, "#9aa5b1"),
         "correction": (answered.feedback_time, 1.08, 2),
     }
     usual = {"title": "One trajectory", "ylabel": "Ground population", "ylim": (-0.23, 1.15)}
-    plot = lines(one, **usual | options)
+    ground = one.sel(level=0).to_series().rename(None)
+    # A correction shows in what comes next: the level that the next jump leaves, or the next recorded population.
+    before = pd.concat([ground, pd.Series(1.0 * (jumps.source == 0).values, jumps.time)]).sort_index(kind="stable")
+    due = answered.feedback_time.values
+    corrected = pd.Series(before.values[before.index.searchsorted(due, "right").clip(max=len(before) - 1)], due)
+    course = pd.concat([pd.Series(1.0 * (jumps.target == 0).values, jumps.time), corrected, ground])
+    plot = replace(steps(course.sort_index(kind="stable").rename_axis("time"), **usual | options), run=run)
     for label, (times, height, color) in events.items():
         if len(times):
             plot = plot * markers((times.rename("time"), np.full(len(times), height)), label=label, color=color)

@@ -1,62 +1,98 @@
 """The widgets of an explorer. Everything here runs on the main thread."""
 
 from base64 import b64encode
+from dataclasses import replace
 from html import escape
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Protocol
+from uuid import uuid4
 
 import ipywidgets as ipw
 
+from qalab import InputError
+from qalab.files.spreadsheet import csv_bytes
 from qalab_widgets.controls import Group
 from qalab_widgets.live import LivePlot
+from qalab_widgets.pace import in_words
 from qalab_widgets.page import PLAIN_TEXT, STYLE
-from qalab_widgets.view import Plot, View, text
+from qalab_widgets.view import Plot, Table, View, text
+from qalab_widgets.wording import for_controls
+
+_FILES = {  # made only when they are asked for, since that takes longer than most anneals
+    "SVG": ("figure.svg", "image/svg+xml", "The panels as a figure to edit"),
+    "PDF": ("figure.pdf", "application/pdf", "The panels as a figure for a paper"),
+    "Run (netCDF)": ("run.nc", "application/x-netcdf", "The whole run, for qa.load or xarray"),
+}
 
 
 class Owner(Protocol):
     """What a frame asks of its explorer."""
 
     controls: Group
+    name: str
 
     @property
     def parameters(self) -> dict[str, Any]: ...
     def params_file(self) -> str: ...
     def python(self) -> str: ...
     def reset(self) -> None: ...
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
 
 
 class Frame:
     """Controls on the left; readout, plots and buttons on the right.
 
     Its class says what the plots are worth: qa-stale (they belong to earlier settings, and are veiled), qa-draft
-    (still sharpening), qa-ready, or qa-failed (hidden).
+    (still sharpening), qa-ready, qa-stopped (veiled), or qa-failed (hidden). page.js veils them until the kernel
+    has heard of a move, and fetches the files that are asked for.
     """
 
     def __init__(self, explorer: Owner) -> None:
-        self.explorer = explorer
+        self.explorer, self.state = explorer, "stale"
         self.drawn: View | None = None
         self.pinned: tuple[View, dict[str, Any]] | None = None
         self.readout, self.message, self.links, self.code, self.pin_note = (ipw.HTML() for _ in range(5))
-        self.bar = ipw.FloatProgress(0, min=0, max=1).add_class("qa-progress")
+        self.bar, self.status = ipw.FloatProgress(0, min=0, max=1).add_class("qa-progress"), ipw.HTML()
+        self.stop = ipw.Button(description="Stop", tooltip="Stop computing, and keep the settings and any upload")
+        self.stop.on_click(lambda _: explorer.start() if self.state == "stopped" else explorer.stop())
+        self.made = ipw.HTML().add_class("qa-links").add_class("qa-made")
+        self.downloads = {label: ipw.Button(description=label, tooltip=about[2]) for label, about in _FILES.items()}
+        for button in self.downloads.values():
+            button.add_class("qa-download").on_click(self._download)
+        call, echo = ipw.Text().add_class("qa-call"), ipw.Label().add_class("qa-echo")
+        ipw.dlink((call, "value"), (echo, "value"))
         self.grid = ipw.Box()
         self.pin = ipw.ToggleButton(description="Pin", tooltip="Keep these curves, to compare with the next")
         self.show_code = ipw.ToggleButton(description="Show Python", tooltip="The program that makes this view")
-        reset = ipw.Button(description="Reset", tooltip="Go back to the first settings")
+        reset = ipw.Button(description="Reset", tooltip="Go back to the first settings").add_class("qa-reset")
         self.pin.observe(self._pin, "value")
         self.show_code.observe(lambda _: self._write_code(), "value")
         reset.on_click(self._reset)
-        buttons = ipw.HBox([self.pin, reset, self.show_code, self.links.add_class("qa-links"), self.pin_note])
+        files = [self.links.add_class("qa-links"), *self.downloads.values(), self.made]
+        buttons = ipw.HBox([self.pin, reset, self.show_code, *files, self.pin_note]).add_class("qa-buttons")
+        working = ipw.HBox([self.bar, self.status.add_class("qa-status"), self.stop]).add_class("qa-working")
         results = ipw.VBox([self.readout, self.grid]).add_class("qa-results")
-        right = ipw.VBox([buttons.add_class("qa-buttons"), self.bar, self.message, self.code, results])
+        right = ipw.VBox([buttons, working, self.message, self.code, results, call, echo])
         left = ipw.VBox([explorer.controls.widget]).add_class("qa-controls")
         self.widget = ipw.HBox([ipw.HTML(STYLE).add_class("qa-style"), left, right.add_class("qa-main")])
 
     def wait(self) -> None:
         """The controls have moved, so what is drawn no longer holds."""
         self._become("stale")
-        self.bar.value, self.message.value = 0, ""
+        self.bar.value, self.message.value, self.made.value = 0, "", ""
+        self.status.value, self.stop.description = in_words(None), "Stop"
 
-    def advance(self, fraction: float) -> None:
-        self.bar.value = fraction
+    def advance(self, spent: float, left: float | None) -> None:
+        """Show how many seconds have gone, and how many are to come."""
+        if left is not None:
+            self.bar.value, self.status.value = spent / (spent + left or 1), in_words(left)
+
+    def halt(self) -> None:
+        if self.state in ("stale", "draft"):
+            self.status.value, self.stop.description = "Stopped before the end", "Resume"
+            self._become("stopped")
 
     def draw(self, view: View) -> None:
         """Show a view of the present settings, which a sharper one may follow."""
@@ -66,29 +102,59 @@ class Frame:
 
     def finish(self, view: View, warnings: list[str]) -> None:
         self.draw(view)
-        self.message.value = "".join(f'<div class="qa-warning" role="status">{escape(each)}</div>' for each in warnings)
-        data = _link("Data (CSV)", "data.csv", "text/csv", view.csv())
-        self.links.value = data + _link("Settings (YAML)", "params.yaml", "text/yaml", self.explorer.params_file())
+        self.message.value = "".join(self._notice("warning", "status", each) for each in warnings)
+        data = _link("Data (CSV)", "data.csv", "text/csv", csv_bytes(view.to_frame()))
+        settings = _link("Settings (YAML)", "params.yaml", "text/yaml", self.explorer.params_file().encode())
+        self.links.value = data + settings
+        for label, button in self.downloads.items():
+            button.layout.display = None if (view.run if label.startswith("Run") else view.panels) else "none"
         self._write_code()
         self._become("ready")
 
     def fail(self, sentence: str) -> None:
-        self.message.value = f'<div class="qa-error" role="alert">{escape(sentence)}</div>'
+        self.message.value = self._notice("error", "alert", sentence)
         self.links.value, self.code.value = "", ""
         self._become("failed")
 
+    def _notice(self, kind: str, role: str, words: str) -> str:
+        words = for_controls(words, self.explorer.controls.inputs())
+        return f'<div class="qa-{kind}" role="{role}">{escape(words)}</div>'
+
+    def _download(self, button: ipw.Button) -> None:
+        if self.drawn is None or self.state != "ready":
+            return
+        name, kind, _ = _FILES[button.description]
+        try:
+            if name == "run.nc" and self.drawn.run:
+                with TemporaryDirectory() as folder:
+                    self.drawn.run.save(Path(folder, name))
+                    content = Path(folder, name).read_bytes()
+            else:
+                content = replace(self.drawn, panels=self._panels(self.drawn)).file(name.partition(".")[2])
+        except InputError as refusal:
+            self.message.value = self._notice("error", "alert", str(refusal))
+        else:  # the comment makes a second download of the same file a change too
+            self.made.value = f"{_link(f'Save {name}', name, kind, content)}<!-- {uuid4().hex} -->"
+
     def _become(self, state: str) -> None:
-        self.widget._dom_classes = ("qa-explorer", f"qa-{state}", *PLAIN_TEXT.split())
+        self.state = state
+        self.widget._dom_classes = ("qa-explorer", f"qa-{state}", self.explorer.name, *PLAIN_TEXT.split())
         self.pin.disabled = state == "failed" and not self.pin.value
+
+    def _panels(self, view: View) -> tuple[Plot | Table, ...]:
+        """Those of the view, each over the pinned one in its place."""
+        pinned = dict(enumerate(self.pinned[0].panels)) if self.pinned else {}
+        return tuple(
+            panel.over(earlier) if isinstance(panel, Plot) and isinstance(earlier := pinned.get(place), Plot) else panel
+            for place, panel in enumerate(view.panels)
+        )
 
     def _draw(self, view: View) -> None:
         before, old = self.pinned[0] if self.pinned else None, list(self.grid.children)
         self.drawn, new = view, []
-        for place, panel in enumerate(view.panels):
+        for place, panel in enumerate(self._panels(view)):
             widget = old[place] if place < len(old) else None
             if isinstance(panel, Plot):
-                earlier = before.panels[place] if before and place < len(before.panels) else None
-                panel = panel.over(earlier) if isinstance(earlier, Plot) else panel
                 if isinstance(widget, LivePlot):
                     widget.show(panel)
                 else:
@@ -131,5 +197,5 @@ class Frame:
         self.code.value = code and f'<pre class="qa-code">{escape(code)}</pre>'
 
 
-def _link(label: str, name: str, kind: str, content: str) -> str:
-    return f'<a download="{name}" href="data:{kind};base64,{b64encode(content.encode()).decode()}">{label}</a>'
+def _link(label: str, name: str, kind: str, content: bytes) -> str:
+    return f'<a download="{name}" href="data:{kind};base64,{b64encode(content).decode()}">{label}</a>'

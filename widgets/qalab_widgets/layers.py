@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from bokeh.palettes import Viridis256
 
 from qalab_widgets.series import PlotData, Series
 
@@ -49,7 +48,7 @@ class Layout:
                 each = replace(each, x=np.array([names.index(n) if n in names else np.nan for n in each.names]))
             entry = "pinned" if each.pinned else each.hue if each.family else None
             layers += [replace(layer, entry=entry) for layer in _layers(plot, each, color)]
-        layers += _keys(plot)
+        layers += _keys(plot) + _stars(plot, names)
         limits = {axis: _limits(plot, layers, axis) for axis in "xyz"}
         layers += _references(plot, limits)
         layers = [replace(layer, columns=_shown(plot, layer, limits, size)) for layer in layers]
@@ -69,6 +68,21 @@ class Layout:
         return entries
 
     @property
+    def ticks(self) -> dict[str, dict[float, str]]:
+        """{place: words} for each axis whose ticks are not left to the plotting library."""
+        found = {"x": dict(tuple(enumerate(self.names)) or self.plot.x.ticks), "y": dict(self.plot.y.ticks)}
+        for axis, ticks in found.items():
+            low, high = self.limits[axis]
+            if getattr(self.plot, axis).log and not ticks and 0 < 4 * low < high < 101 * low:  # too few decades
+                places = (digit * 10.0**power for power in int(np.log10(low)) + np.arange(-1, 4) for digit in (1, 2, 5))
+                found[axis] = {at: f"{at:g}" for at in places if low / 1.001 <= at <= high * 1.001}
+        return {axis: ticks for axis, ticks in found.items() if ticks}
+
+    def slanted(self, room: int) -> bool:
+        """Whether the names along x need more than this many letters, and so must be written at a slant."""
+        return sum(len(name) + 2 for name in self.names) > room
+
+    @property
     def title(self) -> str:
         sigmas = [each.sigmas for each in self.plot.series if each.error is not None and each.error.any()]
         return f"{self.plot.title or self.plot.y.name} (±{sigmas[0]:g}σ)".strip() if sigmas else self.plot.title
@@ -76,24 +90,30 @@ class Layout:
 
 def _colors(series: tuple[Series, ...]) -> list[str]:
     hues = list(dict.fromkeys(each.hue for each in series if each.color is None and each.kind != "cells"))
-    many = [Viridis256[int(i)] for i in np.linspace(0, 225, len(hues))]
     taken = {each.color % len(COLORS) for each in series if isinstance(each.color, int) and not each.pinned}
     free = [color for place, color in enumerate(COLORS) if place not in taken]
-    palette = dict(zip(hues, free if len(hues) <= len(free) else many))
+    palette = dict(zip(hues, free if len(hues) <= len(free) else _ramp(len(hues))))
     chosen = [palette.get(each.hue, "") if each.color is None else each.color for each in series]
     return [COLORS[color % len(COLORS)] if isinstance(color, int) else color for color in chosen]
 
 
+def _ramp(count: int) -> list[str]:
+    from matplotlib import colormaps, colors
+
+    return [colors.to_hex(color) for color in colormaps["viridis"](np.linspace(0, 0.88, count))]
+
+
 def _layers(plot: PlotData, series: Series, color: str) -> list[Layer]:
     x, y, label = series.x, series.y, f"pinned {series.label}".strip() if series.pinned else series.label
-    alpha, spread = 0.3 if series.pinned else 1.0, None if series.error is None else series.sigmas * series.error
+    alpha = 0.3 if series.pinned else 1.0
+    spread = None if series.error is None else series.sigmas * series.error
     if series.z is not None:
         (x0, y0), (x1, y1) = (
             np.meshgrid(_edges(x, plot.x.log)[end], _edges(y, plot.y.log)[end]) for end in (np.s_[:-1], np.s_[1:])
         )
         columns = dict(zip(("x0", "y0", "x1", "y1", "x", "y", "z"), (x0, y0, x1, y1, *np.meshgrid(x, y), series.z)))
         return [Layer("cells", label, {name: values.ravel() for name, values in columns.items()})]
-    if series.kind in ("line", "steps"):
+    if series.kind in ("line", "steps") and len(x) != 1:  # a lone point would not show, so it gets a marker
         if series.kind == "steps":
             x, y, spread = x.repeat(2)[1:], y.repeat(2)[:-1], None if spread is None else spread.repeat(2)[:-1]
         line = Layer("line", label, {"x": x, "y": y}, color, series.dash, alpha, 3.5 if series.pinned else 2)
@@ -123,6 +143,21 @@ def _keys(plot: PlotData) -> list[Layer]:
     dashes = {each.family: each.dash for each in plot.series if each.family and not each.pinned}
     nowhere = {"x": np.full(2, np.nan), "y": np.full(2, np.nan)}
     return [Layer("line", family, nowhere, "#52606d", dash) for family, dash in dashes.items()]
+
+
+def _stars(plot: PlotData, names: list[str]) -> list[Layer]:
+    """A star over the bars of each right answer."""
+    shown = [each for each in plot.series if each.names and not each.pinned]
+    tops = {
+        name: max(each.y[each.names.index(name)] for each in shown if name in each.names)
+        for name in plot.right
+        if name in names
+    }
+    if not tops:
+        return []
+    lift = 0.08 * max(each.y.max() for each in shown)
+    places = {"x": np.array([float(names.index(name)) for name in tops]), "y": np.array([*tops.values()]) + lift}
+    return [Layer("markers", "right answer", places, "#b8860b", "star")]
 
 
 def _edges(centres: np.ndarray, log: bool) -> np.ndarray:

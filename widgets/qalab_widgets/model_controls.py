@@ -10,6 +10,7 @@ from qalab_widgets import sketches
 from qalab_widgets.controls import Group, Offer, Settings, members
 from qalab_widgets.inputs import Choice, File, file_name
 from qalab_widgets.source import Script
+from qalab_widgets.wording import for_controls
 
 UPLOAD_QUBITS = 10
 
@@ -75,7 +76,7 @@ class ProblemControl(Group):
         return f"qa.Problem({dict(problem.h)}, {dict(problem.J)}{extras})"
 
     def sketch(self, value: qa.Problem) -> str:
-        return sketches.graph(value) + sketches.note(value.source)
+        return sketches.graph(value) + sketches.note(for_controls(value.source, self.inputs()))
 
 
 class ScheduleControl(Group):

@@ -11,17 +11,27 @@ from IPython.display import Javascript, display
 from qalab_widgets.series import PlotData
 
 STYLE = f"<style>{Path(__file__).with_name('style.css').read_text('utf-8')}</style>"
+_SCRIPT = Path(__file__).with_name("page.js").read_text("utf-8")
 PLAIN_TEXT = "tex2jax_ignore mathjax_ignore"  # keeps MathJax away from a user's labels
 
 _EMBED = """(function draw(tries) {
-  if (window.Bokeh && document.getElementById("%(id)s")) Bokeh.embed.embed_item(%(item)s, "%(id)s");
-  else if (tries) setTimeout(draw, 100, tries - 1);
+  const place = document.getElementById("%(id)s");
+  if (window.Bokeh && place) {
+    place.style.minHeight = "%(height)spx";
+    place.closest(".qa-view")?.querySelector(".qa-picture")?.remove();
+    Bokeh.embed.embed_item(%(item)s, place.id);
+  } else if (tries) setTimeout(draw, 100, tries - 1);
 })(600);"""
 
 
 def skipping() -> bool:
-    """Whether this is a point of a sweep, which nobody looks at."""
+    """Whether this is a point of a sweep, where nobody can move a control."""
     return os.environ.get("QALAB_SWEEP") == "1"
+
+
+def wants_pictures() -> bool:
+    """Whether outputs keep a picture. An app's page is never saved, and QALAB_PICTURES=0 spares a sweep the time."""
+    return not in_app() and os.environ.get("QALAB_PICTURES") != "0"
 
 
 def in_app() -> bool:
@@ -29,19 +39,24 @@ def in_app() -> bool:
     return os.environ.get("QALAB_APP") == "1"
 
 
-def load_bokeh() -> None:
-    """Put BokehJS in the notebook once, and again if the cell that carries it is run again."""
-    from bokeh.util.paths import static_path
-
-    if (shell := get_ipython()) is None or in_app():  # an app's page brings its own
+def load_scripts() -> None:
+    """Put BokehJS and our own script in the notebook once, and again if the cell that carries them is run again."""
+    if (shell := get_ipython()) is None:
         return
     request = getattr(shell, "parent_header", None) or {}
     cell, run = request.get("metadata", {}).get("cellId"), request.get("header", {}).get("msg_id")
     carrier = shell.meta.get("qalab_bokeh")
     if carrier is None or (cell is not None and cell == carrier[0] and run != carrier[1]):
         shell.meta["qalab_bokeh"] = (cell, run)
-        library = (static_path() / "js" / "bokeh.min.js").read_text("utf-8")
-        display(Javascript("if (!window.Bokeh) (function () {" + library + "\n}).call(window);"))
+        display(Javascript(_SCRIPT + ("" if in_app() else bokeh_script())))  # an app's page brings its own BokehJS
+
+
+def bokeh_script() -> str:
+    """BokehJS, as a script that does nothing on a page that has it."""
+    from bokeh.util.paths import static_path
+
+    library = (static_path() / "js" / "bokeh.min.js").read_text("utf-8")
+    return "if (!window.Bokeh) (function () {" + library + "\n}).call(window);"
 
 
 def embedded(plot: PlotData) -> str:
@@ -52,5 +67,5 @@ def embedded(plot: PlotData) -> str:
 
     figure, name = Figure(plot).bokeh, f"qa-{uuid4().hex}"
     item = json.dumps(json_item(figure)).replace("<", "\\u003c")  # so that no label can close the script
-    place = f'<div id="{name}" class="qa-plot" style="min-height: {figure.height}px"></div>'
-    return f"{place}<script>{_EMBED % {'id': name, 'item': item}}</script>"
+    script = _EMBED % {"id": name, "item": item, "height": figure.height}
+    return f'<div id="{name}" class="qa-plot"></div><script>{script}</script>'

@@ -1,7 +1,8 @@
 """The usual plots of a run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,24 @@ import pandas as pd
 import xarray as xr
 
 from qalab import Run, checks
+from qalab_widgets.axes import Axis
+from qalab_widgets.objects import by_level, described
 from qalab_widgets.plots import bars, lines
 from qalab_widgets.view import Plot, Table, View, as_view
+
+# Beside plots of levels, which take the palette, an open and a closed run are told apart in greys.
+_GREYS = {"open": "#3e4c59", "closed": "#b3bec9"}
+_MOST_LEGS = 6
 
 
 @as_view.register(Run)
 def plot(result: Any, **options: Any) -> Any:
-    """Any result in one call: a run, {label: run}, a Dataset (a panel for each variable) or a DataArray."""
+    """Any result in one call: a run, {label: run}, a Dataset (a panel for each variable) or a DataArray.
+
+    It also draws a problem, a schedule, a protocol, a model, a bath, fluctuators or a device.
+    """
+    if (drawn := described(result, **options)) is not None:
+        return drawn
     if isinstance(result, xr.Dataset):
         names = [str(name) for name, array in result.items() if array.ndim and not str(name).endswith("_error")]
         return View(tuple(lines(result[name], error=result.get(name + "_error"), **options) for name in names))
@@ -30,23 +42,22 @@ def plot(result: Any, **options: Any) -> Any:
         found.append(populations(runs, **options))
     if "expectations" in shared and all(run.expectations.size for run in runs.values()):
         options.pop("levels", None)
-        found.append(
-            lines(
-                _each(runs, "expectations"), error=_errors(runs, "expectations"), **{"title": "Observables"} | options
-            )
-        )
+        found.append(_along(runs, "expectations", lambda array: array, {"title": "Observables"} | options))
     if shared & {"probabilities", "bits"} and all(_has_short_bit_strings(run) for run in runs.values()):
         found.append(likeliest(runs))
     elif "weights" in shared:
-        found.append(bars(_each(runs, "weights"), error=_errors(runs, "weights"), title="Down spins at the end"))
+        look = {"title": "Down spins at the end", "colors": _GREYS}
+        found.append(bars(_each(runs, "weights"), error=_errors(runs, "weights"), **look))
     success = {", ".join(filter(None, ["Success", label])): run for label, run in runs.items() if "success" in run.data}
-    return View(tuple(found), {label: (run.success, run.success_error) for label, run in success.items()})
+    readout = {label: (run.success, run.success_error) for label, run in success.items()}
+    return View(tuple(found), readout, run=_first(runs))
 
 
 def populations(runs: Run | Mapping[str, Run], levels: Any = None, **options: Any) -> Plot:
     """Level populations along a run or {label: run}, with bands if sampled.
 
-    `levels` is how many of the lowest to show, or a list of them; by default, the four that get fullest.
+    `levels` is how many of the lowest to show, or a list of them; by default, the four that get fullest. With
+    x="legs" each ramp and pause of the protocol is equally wide, so that a long pause does not squeeze the rest.
     """
     runs = _labelled(runs)
     if levels is None:
@@ -54,34 +65,28 @@ def populations(runs: Run | Mapping[str, Run], levels: Any = None, **options: An
         levels = sorted(peaks.round(9).nlargest(4).index)
     wanted = range(levels) if isinstance(levels, int) else levels
 
-    def kept(arrays: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
-        return {label: a.sel(level=[k for k in wanted if k in a.level.values]) for label, a in arrays.items()}
+    def kept(array: xr.DataArray) -> xr.DataArray:
+        return array.sel(level=[k for k in wanted if k in array.level.values])
 
     options = {"title": "Level populations", "ylim": None if options.get("logy") else (-0.03, 1.03)} | options
-    arrays = kept(_each(runs, "populations"))
-    drawn = lines(arrays, error=kept(_errors(runs, "populations")), **options)
-    numbers = [int(level) for array in arrays.values() for level in array.level.values]
-    if "color" in options or max(numbers, default=0) >= 8:
-        return drawn
-    # A level keeps the colour that it has in the spectrum.
-    return replace(drawn, series=tuple(replace(each, color=k) for each, k in zip(drawn.series, numbers)))
-
-
-def spectrum(energies: xr.DataArray, levels: int = 8, *, relative: bool = True, **options: Any) -> Plot:
-    """The lowest levels of `qa.spectrum(model)` in GHz, measured from the ground level if `relative`."""
-    lowest = energies.isel(level=slice(levels))
-    lowest = (lowest - lowest.isel(level=0, drop=True) if relative else lowest).rename("energies")
-    label = "Energy above ground" if relative else "Energy"
-    return lines(lowest, **{"title": "Spectrum", "ylabel": label, "yunit": "rad/ns", "legend": False} | options)
+    numbers = [level for run in runs.values() for level in kept(run.populations).level.values.tolist()]
+    return by_level(_along(runs, "populations", kept, options), numbers, options)
 
 
 def likeliest(runs: Run | Mapping[str, Run], count: int = 6, **options: Any) -> Plot:
-    """The chances of the likeliest final bit strings of a run or {label: run}."""
+    """The chances of the likeliest final bit strings of a run or {label: run}. A star marks each right answer.
+
+    If none is among them, the likeliest right answer is added.
+    """
     runs = _labelled(runs)
     top = pd.concat([run.likeliest(count) for run in runs.values()])
     names = list(top.sort_values("probability", ascending=False, kind="stable").bits.unique()[:count])
+    right = _right_answers(_first(runs))
+    names += right[:1] if not set(right) & set(names) else []
     chances = {label: (np.array(names), [run.probability(bits) for bits in names]) for label, run in runs.items()}
-    return bars(chances, **{"title": "Likeliest answers", "xlabel": "Bit string", "ylabel": "Probability"} | options)
+    usual = {"title": "Likeliest answers", "xlabel": "Bit string", "ylabel": "Probability", "colors": _GREYS}
+    drawn = bars(chances, **usual | options)
+    return replace(drawn, right=tuple(name for name in names if name in right), run=_first(runs))
 
 
 def answers(run: Run, count: int = 6, title: str = "Likeliest answers") -> Table:
@@ -96,6 +101,41 @@ def answers(run: Run, count: int = 6, title: str = "Likeliest answers") -> Table
 def _labelled(runs: Run | Mapping[str, Run]) -> dict[str, Run]:
     given = runs if isinstance(runs, Mapping) and runs else {"": runs}
     return {str(k): checks.instance("run", run, Run, "qa.schrodinger(model, protocol)") for k, run in given.items()}
+
+
+def _first(runs: dict[str, Run]) -> Run:
+    return next(iter(runs.values()))
+
+
+def _right_answers(run: Run) -> list[str]:
+    """The bit strings that solve the problem, the likeliest first; none if there is none, or too many to try."""
+    model = run.model
+    if model.qubits is None or model.qubits > 20 or model.dimension != 2**model.qubits or model.best_states is None:
+        return []
+    best = np.flatnonzero(model.best_states)
+    if "probabilities" in run.data:
+        best = best[np.argsort(-run.probabilities.values[best], kind="stable")]
+    return [model.basis_label(index) for index in best.tolist()]
+
+
+def _along(runs: dict[str, Run], name: str, kept: Callable[[Any], Any], options: dict[str, Any]) -> Plot:
+    """Lines of one of the runs' arrays in time, with their errors."""
+    arrays, errors = ({k: kept(a) for k, a in each(runs, name).items()} for each in (_each, _errors))
+    if options.get("x") != "legs":
+        return replace(lines(arrays, error=errors, **options), run=_first(runs))
+    corners = [run.inputs["protocol"].points for run in runs.values()]
+    s = corners[0][:, 1]
+    if not 2 < len(s) <= _MOST_LEGS + 1 or any(not np.array_equal(each[:, 1], s) for each in corners):
+        rising = all(len(each) == 2 and each[0, 1] < each[1, 1] for each in corners)
+        return _along(runs, name, kept, options | {"x": "s" if rising else "fraction"})
+    for (label, array), points in zip(arrays.items(), corners):
+        arrays[label] = array.assign_coords(legs=("time", np.interp(array.time, points[:, 0], range(len(s)))))
+    middles = [(k + 0.5, "pause" if a == b else f"{(a + b) / 2:.3g}") for k, (a, b) in enumerate(pairwise(s))]
+    ticks = tuple(sorted([(float(k), f"{at:.3g}") for k, at in enumerate(s)] + middles))
+    drawn = lines(arrays, error=errors, **options)
+    return replace(
+        drawn, x=Axis(options.get("xlabel", "Legs of the anneal, marked with s"), ticks=ticks), run=_first(runs)
+    )
 
 
 def _each(runs: dict[str, Run], name: str) -> dict[str, xr.DataArray]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qalab import Run
 from qalab_widgets.axes import Axis
 
 
@@ -32,7 +33,7 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class PlotData:
-    """Series on one set of axes."""
+    """Series on one set of axes. `right` names the categories that are right answers, and `run` is what it shows."""
 
     series: tuple[Series, ...]
     x: Axis = Axis()
@@ -43,6 +44,8 @@ class PlotData:
     vlines: tuple[tuple[str, float], ...] = ()
     legend: bool = True
     height: int | None = None
+    right: tuple[str, ...] = ()
+    run: Run | None = None
 
     def scale(self, axis: str) -> tuple[str, float]:
         """The label of the "x", "y" or "z" axis, and the size of its unit."""

@@ -1,20 +1,26 @@
 """What is shown: plots, tables and readouts, which combine and display themselves."""
 
+import os
+from base64 import b64encode
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from html import escape
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from IPython.display import HTML, display
+from IPython.display import display
 
-from qalab import checks
-from qalab_widgets.page import PLAIN_TEXT, STYLE, embedded, load_bokeh, skipping
+from qalab import InputError, Run, checks
+from qalab.files.spreadsheet import csv_bytes
+from qalab_widgets.page import PLAIN_TEXT, STYLE, bokeh_script, embedded, load_scripts, skipping, wants_pictures
 from qalab_widgets.series import PlotData
+
+FORMATS = ("pdf", "svg", "png", "html")
 
 
 class Shown:
@@ -23,12 +29,47 @@ class Shown:
     def __add__(self, other: Any) -> "View":
         return panels(self, other)
 
+    def save(self, path: str | os.PathLike[str], width: float | None = None) -> None:
+        """Write a .pdf or .svg with editable text, a .png at 300 dpi, or an .html page that needs no network.
+
+        `width` is in inches: by default a journal's column, 3.375, or 7 for panels side by side. Only .html has the
+        readout.
+        """
+        suffix = Path(path).suffix.lower()[1:] if isinstance(path, str | os.PathLike) else ""
+        if suffix not in FORMATS:
+            raise checks.refusal("path", "the name of a .pdf, .svg, .png or .html file", path)
+        content = panels(self).file(suffix, None if width is None else checks.number("width", width, 1.5, 50))
+        try:
+            Path(path).expanduser().write_bytes(content)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path} could not be written: {getattr(error, 'strerror', error)}") from error
+
+    def matplotlib(self, ax: Any = None) -> Any:
+        """Draw with matplotlib, on `ax` or on a new figure, and give the axes. Several plots take and give a list."""
+        from matplotlib.axes import Axes  # the plotting libraries take seconds to load
+
+        from qalab_widgets import paper
+
+        view = panels(self)
+        if not (plots := view.plots):
+            raise InputError("there is no plot here to draw")
+        if ax is None:
+            from matplotlib import pyplot
+
+            axes = paper.arrange(pyplot.figure(), plots, view.columns)
+        else:
+            axes = list(np.ravel(ax))
+            if len(axes) != len(plots) or not all(isinstance(each, Axes) for each in axes):
+                raise checks.refusal("ax", f"matplotlib axes for each plot, {len(plots)} in all", ax)
+            axes = [paper.draw(plot, each) for plot, each in zip(plots, axes)]
+        return axes[0] if len(axes) == 1 else axes
+
     def _ipython_display_(self) -> None:
-        if not skipping():
-            view = panels(self)
-            if any(isinstance(panel, Plot) for panel in view.panels):
-                load_bokeh()
-            display(HTML(view.html()))
+        view, live = panels(self), not skipping()
+        if live and view.plots:
+            load_scripts()
+        if live or wants_pictures():
+            display(view.bundle(live), raw=True)
 
 
 class Plot(PlotData, Shown):
@@ -39,12 +80,12 @@ class Plot(PlotData, Shown):
             return self
         checks.instance("what is laid over a plot", other, Plot, "qw.markers(data)")
         axes = {name: getattr(self, name).joined(getattr(other, name)) for name in "xyz"}
-        joined = {name: getattr(self, name) + getattr(other, name) for name in ("series", "hlines", "vlines")}
-        return replace(self, title=self.title or other.title, **axes, **joined)
+        joined = {name: getattr(self, name) + getattr(other, name) for name in ("series", "hlines", "vlines", "right")}
+        return replace(self, title=self.title or other.title, run=self.run or other.run, **axes, **joined)
 
     def over(self, pinned: "Plot") -> "Plot":
         """This plot with the curves of an earlier one faint behind it, if their axes agree."""
-        if (self.x.name, self.y.name) != (pinned.x.name, pinned.y.name):
+        if (self.x.name, len(self.x.ticks), self.y.name) != (pinned.x.name, len(pinned.x.ticks), pinned.y.name):
             return self
         faint = [replace(each, pinned=True, error=None) for each in pinned.series if each.kind != "cells"]
         return replace(self, series=(*self.series, *faint))
@@ -88,24 +129,39 @@ class Table(Shown):
         """The rows, marked with the title."""
         return self.rows.assign(plot=self.title)
 
+    def words(self) -> pd.DataFrame:
+        """The headings and the cells as they are read out."""
+        return self.rows.astype(object).map(text).rename(columns=str)
+
     def html(self) -> str:
         """The table, with every cell escaped."""
-        head = "".join(f"<th>{escape(str(name))}</th>" for name in self.rows.columns)
-        rows = ("".join(f"<td>{escape(text(cell))}</td>" for cell in row) for row in self.rows.itertuples(index=False))
+        words = self.words()
+        head = "".join(f"<th>{escape(name)}</th>" for name in words.columns)
+        rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in words.values)
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         return f'<div class="qa-table"><b>{escape(self.title)}</b><table><tr>{head}</tr>{body}</table></div>'
 
 
 @dataclass(frozen=True, eq=False)
 class View(Shown):
-    """Plots and tables in a grid, under a readout of {label: value}."""
+    """Plots and tables in a grid, under a readout of {label: value}. `run` is the one that an explorer offers."""
 
     panels: tuple[Plot | Table, ...] = ()
     readout: Mapping[str, Any] = field(default_factory=dict)
     columns: int = 2
+    run: Run | None = None
+
+    @property
+    def plots(self) -> list[Plot]:
+        """The panels that are not tables."""
+        return [panel for panel in self.panels if isinstance(panel, Plot)]
 
     def csv(self) -> str:
         """All that is shown, as one table."""
+        return csv_bytes(self.to_frame()).decode("utf-8-sig")
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows of every panel, and of the readout."""
         values = [value if isinstance(value, tuple) else (value, None) for value in self.readout.values()]
         parts = [panel.to_frame() for panel in self.panels]
         if values:
@@ -113,17 +169,41 @@ class View(Shown):
             parts.append(
                 pd.DataFrame(rows, columns=["series", "y", "error"]).assign(plot="readout").dropna(axis=1, how="all")
             )
-        rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-        for name in rows.select_dtypes(exclude="number"):
-            rows[name] = rows[name].astype(object).map(_never_a_formula)
-        return rows.rename(columns=_never_a_formula).to_csv(index=False, float_format="%.10g")
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
     def html(self) -> str:
         """The view as static HTML, for a page that has BokehJS."""
-        cells = "".join(panel.html() for panel in self.panels)
-        columns = min(self.columns, max(1, len(self.panels)))
-        grid = f'<div class="qa-grid qa-columns-{columns}">{cells}</div>'
-        return f'{STYLE}<div class="qa-view {PLAIN_TEXT}">{self.readout_html()}{grid}</div>'
+        return self._page(self.panels)
+
+    def file(self, format: str, width: float | None = None) -> bytes:
+        """The content of a file in one of the FORMATS."""
+        if format == "html":
+            head = f'<!DOCTYPE html><meta charset="utf-8"><title>qalab</title><script>{bokeh_script()}</script>'
+            return f"{head}<body>{self.html()}".encode()
+        from qalab_widgets.paper import Panel, render  # the plotting libraries take seconds to load
+
+        if not self.panels:
+            raise InputError("there is no plot or table here to draw")
+        parts: list[Panel] = [each if isinstance(each, Plot) else (each.title, each.words()) for each in self.panels]
+        return render(parts, self.columns, format, width)
+
+    def bundle(self, live: bool) -> dict[str, Any]:
+        """A notebook's output. It has a picture of the plots, which BokehJS replaces if they are `live` and it runs."""
+        bundle, picture = {"text/plain": "\n".join(map(repr, self.plots)) or "View"}, ""
+        if self.plots and wants_pictures():
+            from qalab_widgets.paper import render  # the plotting libraries take seconds to load
+
+            width = 4.4 if len(self.plots) == 1 else 3.8 * min(self.columns, len(self.plots))
+            bundle["image/png"] = b64encode(render(self.plots, self.columns, "png", width, dpi=120)).decode()
+            alt = escape("; ".join(plot.title or plot.y.name for plot in self.plots))
+            picture = f'<img class="qa-picture" alt="{alt}" src="data:image/png;base64,{bundle["image/png"]}">'
+        shown = [panel for panel in self.panels if live or isinstance(panel, Table)]
+        return bundle | {"text/html": self._page(shown, picture)}
+
+    def _page(self, shown: Sequence[Plot | Table], picture: str = "") -> str:
+        cells = "".join(panel.html() for panel in shown)
+        grid = f'<div class="qa-grid qa-columns-{min(self.columns, max(1, len(shown)))}">{cells}</div>'
+        return f'{STYLE}<div class="qa-view {PLAIN_TEXT}">{self.readout_html()}{picture}{grid}</div>'
 
     def readout_html(self, pinned: "View | None" = None) -> str:
         """The readout as escaped HTML, with the pinned values beside it."""
@@ -142,10 +222,11 @@ def as_view(part: Any) -> Any:
     return part
 
 
-def panels(*parts: Any, columns: int | None = None) -> View:
+def panels(*parts: Any, columns: int | None = None, run: Run | None = None) -> View:
     """Plots, tables, runs and readouts ({label: number, text or (value, error)}) as one view.
 
-    Lists are flattened, None is left out, and a generator gives the last thing that it yields.
+    Lists are flattened, None is left out, and a generator gives the last thing that it yields. `run` is the
+    one that an explorer offers as netCDF; by default, the first that a plot was made from.
     """
     found: list[Plot | Table] = []
     readout: dict[str, Any] = {}
@@ -153,6 +234,8 @@ def panels(*parts: Any, columns: int | None = None) -> View:
         if isinstance(part, Iterator):
             part = list(deque(part, maxlen=1))
         part = panels(*part) if isinstance(part, list | tuple) else as_view(part)
+        if isinstance(part, View | Plot):
+            run = run or part.run
         if isinstance(part, View):
             found += part.panels
             readout |= part.readout
@@ -163,7 +246,7 @@ def panels(*parts: Any, columns: int | None = None) -> View:
             readout |= part
         elif part is not None:
             raise checks.refusal("a panel", "a plot, a table, a run or a readout {label: value}", part)
-    return View(tuple(found), readout, checks.integer("columns", columns or 2, 1, 4))
+    return View(tuple(found), readout, checks.integer("columns", columns or 2, 1, 4), run)
 
 
 def table(rows: Any, title: str = "") -> Table:
@@ -188,7 +271,3 @@ def text(value: Any, figures: int = 4) -> str:
 
 def _plain(value: Any) -> Any:
     return value.item() if getattr(value, "ndim", None) == 0 else value
-
-
-def _never_a_formula(cell: Any) -> Any:
-    return "'" + cell if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
