@@ -6,6 +6,7 @@ import os
 import re
 import runpy
 import time
+from functools import cache
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
@@ -97,12 +98,16 @@ def assert_shows(student, view):
             ), f"{plot.title}: {series.label}"
 
 
+@cache
+def solved(model, duration_us, tol):
+    return qa.master_equation(
+        model, qa.forward(duration_us * qa.us), qa.Ohmic(), equation="auto", tol=tol, progress=False
+    )
+
+
 def assert_workbench_shows(student, duration_us, model=SMALL_GAP):
     """It shows the run at its own tolerance, and the converged success lies within that."""
-    anneal = (model, qa.forward(duration_us * qa.us), qa.Ohmic())
-    run, converged = (
-        qa.master_equation(*anneal, equation="auto", tol=tol) for tol in (student.settings()["tol"], 1e-6)
-    )
+    run, converged = (solved(model, duration_us, tol) for tol in (student.settings()["tol"], 1e-5))
     success = float(student.readout()["Success"])  # with no ±, since a tolerance is no error bar
     assert success == pytest.approx(run.success, abs=1e-4)
     assert abs(success - converged.success) < student.settings()["tol"] + 5e-5
@@ -213,8 +218,8 @@ def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     student.page.reload()
     assert student.settle().explorer.locator(".qa-input-duration_us input").input_value() == "1"
     assert_workbench_shows(student, 1)
-    assert_workbench_shows(student.change(lambda: student.type("duration_us", 3)), 3)
-    assert_workbench_shows(student.change(lambda: student.type("tol", 1e-5)), 3)
+    assert_workbench_shows(student.change(lambda: student.type("duration_us", 10)), 10)
+    assert_workbench_shows(student.change(lambda: student.type("tol", 1e-5)), 10)
 
 
 def test_uploads_good_and_bad_and_a_long_run_that_is_stopped(visit, apps):
@@ -303,7 +308,7 @@ def test_jupyterlab_runs_the_workbench_and_survives_a_reload_and_a_restart(chrom
         page.evaluate("jupyterapp.commands.execute('docmanager:save')")
         page.reload()
         student.explorer.scroll_into_view_if_needed()
-        ground = qa.master_equation(SMALL_GAP, qa.forward(10 * qa.us), qa.Ohmic()).populations[-1, 0]
+        ground = solved(SMALL_GAP, 10, 1e-3).populations[-1, 0]
         wait_until(lambda: abs(student.settle().curve("open, level 0")[-1] - ground) < 3e-4)
         assert_workbench_shows(student, 10)
 

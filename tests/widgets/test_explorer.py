@@ -207,7 +207,7 @@ for os.environ["QALAB_PICTURES"] in "01":
     with capture_output() as captured:
         for shown in (explorer, qw.Explorer(lambda: plot), plot + qw.table({"a": [1]}), qw.BathControl()):
             shown._ipython_display_()
-    print(["image/png" in each.data for each in captured.outputs], {"bokeh", "holoviews", "matplotlib"} & {*sys.modules})
+    print(["image/png" in each.data for each in captured.outputs], {"bokeh", "matplotlib"} & {*sys.modules})
 print(explorer.values["bath"].eta)
 """
     output = subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"QALAB_SWEEP": "1"}, text=True)

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 from uuid import uuid4
 
@@ -122,9 +123,10 @@ class Explorer:
             load_scripts()
             bundle = self.widget._repr_mimebundle_() | {"text/plain": "Run this cell to get the explorer's controls."}
             display(bundle, raw=True)
-        if wants_pictures() and (view := self._for_a_sweep() if skipping() else self.view):
+        if wants_pictures() and (view := self._for_a_sweep if skipping() else self.view):
             self._picture.show(view, self._caption())
 
+    @cached_property
     def _for_a_sweep(self) -> View | None:
         """The view, or why there is none: a picture must not cost a point its results."""
         views: deque[View] = deque(maxlen=1)
@@ -144,6 +146,7 @@ class Explorer:
         for each in self._inputs.values():
             each.follow(self.controls.settings)
         self._picture.cancel()
+        vars(self).pop("_for_a_sweep", None)
         if self._frame:
             self._frame.wait()
             self.controls.refresh(self.controls.settings)

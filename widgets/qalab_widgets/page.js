@@ -3,19 +3,20 @@ if (!window.qalabPage) {
   window.qalabPage = true;
   const until = (test, then, tries = Infinity) => test() ? then() : tries && setTimeout(until, 30, test, then, tries - 1);
 
-  // Veil the results at once. The kernel repeats a word that was sent after the move, and by then it has taken over.
+  // Veil the results at once. The kernel repeats a count that was sent after the move, and by then it has taken over.
+  // Two views of one explorer share that count.
   const moved = control => {
     const explorer = control.closest?.(".qa-controls, .qa-reset")?.closest(".qa-explorer");
     if (!explorer) return;
-    const word = explorer.dataset.moved = String(Math.random());
+    const move = explorer.dataset.moved = String(Math.random());
     setTimeout(() => {
-      if (explorer.dataset.moved != word) return;
+      if (explorer.dataset.moved != move) return;
       const call = explorer.querySelector(".qa-call input");
-      call.value = word;
+      const count = call.value = Number(call.value) + 1;
       call.dispatchEvent(new Event("input", {bubbles: true}));
       until(
-        () => explorer.dataset.moved != word || explorer.querySelector(".qa-echo").textContent.includes(word),
-        () => explorer.dataset.moved == word && delete explorer.dataset.moved,
+        () => explorer.dataset.moved != move || Number(explorer.querySelector(".qa-echo").textContent) >= count,
+        () => explorer.dataset.moved == move && delete explorer.dataset.moved,
       );
     }, 20);
   };
