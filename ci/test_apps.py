@@ -159,9 +159,9 @@ def test_each_app_follows_its_controls(visit, notebook, tmp_path, monkeypatch):
         (tmp_path / "shown.py").write_text(shown_python(student), "utf-8")
         view = runpy.run_path("shown.py")["view"]
         assert_shows(student, view)
-        colors = {(layer.label, layer.color) for plot in view.plots for layer in Layout.of(plot).layers if layer.label}
-        colors = [label for label, color in colors if color != "#333333"]  # which whiskers have
-        assert len(set(colors)) == len(colors), "a label has two colours"
+        marks = [layer for plot in view.plots for layer in Layout.of(plot).layers if layer.kind != "whiskers"]
+        colors = {(each.label, each.color) for each in marks if each.label and np.isfinite(each.columns["x"]).any()}
+        assert len(dict(colors)) == len(colors), f"a label has two colours: {sorted(colors)}"
 
 
 def test_one_qubit_is_redrawn_with_the_exact_answer(visit):

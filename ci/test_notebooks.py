@@ -91,20 +91,23 @@ def test_it_has_the_skeleton(path):
 
 
 @every_notebook
-def test_it_runs(path, tmp_path):
+def test_it_runs(path, tmp_path, monkeypatch):
+    pictures = path.stem in ("tour", "workbench")  # they would make a chapter take a quarter longer
+    monkeypatch.setenv("QALAB_PICTURES", str(int(pictures)))
     executed = execute(path, tmp_path)
     assert shown(executed, WIDGET), "no explorer was shown"
     assert len(shown(executed, "application/javascript")) == 1, "BokehJS belongs in a notebook once"
-    for cell in executed.cells:
+    for cell in executed.cells if pictures else ():
         outputs = [output.get("data", {}) for output in cell.get("outputs", [])]
         if any('qa-plot"' in data.get("text/html", "") or WIDGET in data for data in outputs):
             assert any("image/png" in data for data in outputs), "a plot or an explorer left no picture"
     assert not any("This failed with" in str(widget) for widget in executed.metadata.widgets.values())
 
 
-def test_the_workbench_runs_on_files_and_downloaded_settings(tmp_path):
+def test_the_workbench_runs_on_files_and_downloaded_settings(tmp_path, monkeypatch):
     import qalab_widgets as qw
 
+    monkeypatch.setenv("QALAB_PICTURES", "0")
     # E = -2 x_a + x_b + x_a x_b is least at a = 1, b = 0, which a slow closed anneal must find.
     (tmp_path / "mine.txt").write_text("# vartype=BINARY\n7 7 -2\n9 9 1\n7 9 1\n")
     (tmp_path / "ramp.csv").write_text("s,A(s) (GHz),B(s) (GHz)\n0,5,0\n0.5,2.5,2.5\n1,0,5\n")

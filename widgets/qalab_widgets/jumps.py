@@ -41,7 +41,10 @@ def trajectory(run: qa.Run, path: int = 0, levels: int = 4, *, x: str = "time", 
     # The levels are one broken line, so that the plot keeps its shape however many a trajectory visits.
     shown = np.pad(above[:, : max(levels, held.max() + 1)], ((0, 1), (0, 0)), constant_values=np.nan)
     behind = curve(np.tile(np.append(recorded, recorded[-1]), shown.shape[1]), shown.T.ravel())
-    top = 1.15 * max(heights.max(), np.median(above[:, min(1, above.shape[1] - 1)])) or 1
+    line, (left, right) = curve(times, heights), options.get("xlim") or (None, None)
+    places = line[checks.choice("x", x, ("time", "s"))].values
+    seen = (places >= (left or 0)) & (places <= (right or np.inf))
+    top = 1.15 * max(heights[seen].max(initial=0), np.median(above[:, min(1, above.shape[1] - 1)])) or 1
     usual: dict[str, Any] = {
         "title": f"One trajectory: {len(jumps)} jump" + "s" * (len(jumps) != 1),
         "ylabel": "Above ground",
@@ -49,4 +52,4 @@ def trajectory(run: qa.Run, path: int = 0, levels: int = 4, *, x: str = "time", 
         "ylim": (-0.04 * top, top),
         "colors": {"levels": "#c5cdd5", "the trajectory": "black"},
     }
-    return replace(lines({"levels": behind, "the trajectory": curve(times, heights)}, x=x, **usual | options), run=run)
+    return replace(lines({"levels": behind, "the trajectory": line}, x=x, **usual | options), run=run)
