@@ -109,7 +109,8 @@ def _bath(bath: Environment, **options: Any) -> Plot:
     reach = 4 * max(getattr(bath, "cutoff", 4 * qa.GHz), temperature)
     w = np.geomspace(min(temperature or reach, reach / 1000) / 10, reach, 200)
     rates = {"emission, γ(ω)": (w, bath.rate(w) * qa.us), "absorption, γ(−ω)": (w, bath.rate(-w) * qa.us)}
-    title = "Bath" + f": the Ohmic part; W = {getattr(bath, 'width', 0) / qa.GHz:.3g} GHz" * isinstance(bath, qa.Hybrid)
+    width = getattr(bath, "width", 0)
+    title = f"Bath: the Ohmic part; W = {width / qa.GHz:.3g} GHz" if width else "Bath"
     top = max(rate.max() for _, rate in rates.values())
     usual = {"title": title, "xlabel": "Frequency", "xunit": "rad/ns", "ylabel": "Rate (1/µs)", "logx": True}
     usual |= {"logy": True, "ylim": (top / 1e5, 2 * top)} if top else {}

@@ -6,7 +6,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from IPython import get_ipython
-from IPython.display import Javascript, display
+from IPython.display import display
 
 from qalab_widgets.series import PlotData
 
@@ -48,7 +48,8 @@ def load_scripts() -> None:
     carrier = shell.meta.get("qalab_bokeh")
     if carrier is None or (cell is not None and cell == carrier[0] and run != carrier[1]):
         shell.meta["qalab_bokeh"] = (cell, run)
-        display(Javascript(_SCRIPT + ("" if in_app() else bokeh_script())))  # an app's page brings its own BokehJS
+        script = _SCRIPT + ("" if in_app() else bokeh_script())  # an app's page brings its own BokehJS
+        display({"application/javascript": script, "text/plain": ""}, raw=True)
 
 
 def bokeh_script() -> str:

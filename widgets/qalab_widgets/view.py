@@ -212,7 +212,7 @@ class View(Shown):
             before = (
                 f"<i>pinned {escape(text(pinned.readout[label]))}</i>" if pinned and label in pinned.readout else ""
             )
-            cards.append(f"<div><span>{escape(str(label))}</span><b>{escape(text(value))}</b>{before}</div>")
+            cards.append(f"<div><span>{escape(str(label))}</span> <b>{escape(text(value))}</b>{before}</div>")
         return f'<div class="qa-readout">{"".join(cards)}</div>' if cards else ""
 
 
