@@ -182,12 +182,21 @@ class Run:
         """Write the run to a netCDF file that `qa.load` and plain xarray open."""
         write_run(self.data, self.inputs, path)
 
+    def _repr_html_(self) -> str:
+        title, *lines = escape(repr(self)).split("\n  ")
+        row = '<tr><th style="text-align: left">{}</th><td style="text-align: left">{}</td></tr>'.format
+        page = f"<b>{title}</b><table>{''.join(row(*line.partition(' ')[::2]) for line in lines)}</table>"
+        if self.model.qubits and ("bits" in self.data or "probabilities" in self.data):
+            answers = self.likeliest(5).to_html(index=False, border=0, float_format="{:.4g}".format)
+            page += f"<b>Likeliest answers</b>{answers}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
+
     def _kept(self, name: str, cure: str) -> xr.DataArray:
         if name not in self.data:
             raise InputError(f"this run has no {name.replace('_time', 's')}: {cure}")
         return self.data[name]
 
-    def _summary(self) -> dict[str, str]:
+    def __repr__(self) -> str:
         facts = self.data.attrs
         rows = {
             name: repr(self.inputs[name])
@@ -197,20 +206,8 @@ class Run:
         rows["success"] = f"{self.success:.4f}" + (f" +- {self.success_error:.4f}" if "count" in facts else "")
         if "populations" in self.data:
             rows["levels"] = f"{self.levels} of {self.model.dimension}, leakage {self.leakage:.1g}"
-        return rows | {name: str(facts[name]) for name in ("equation", "steps", "count", "seed") if name in facts}
-
-    def __repr__(self) -> str:
-        rows = (f"{name:9}{text}" for name, text in self._summary().items())
-        return "\n  ".join([f"Run of {self.data.attrs['solver']}", *rows])
-
-    def _repr_html_(self) -> str:
-        cell = '<td style="text-align: left">{}</td>'.format
-        rows = "".join(f"<tr>{cell(name)}{cell(escape(text))}</tr>" for name, text in self._summary().items())
-        page = f"<b>Run of {escape(self.data.attrs['solver'])}</b><table>{rows}</table>"
-        if "bits" in self.data or "probabilities" in self.data:
-            answers = self.likeliest(5).to_html(index=False, border=0, float_format="{:.4g}".format)
-            page += f"<b>Likeliest answers</b>{answers}"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
+        rows |= {name: str(facts[name]) for name in ("equation", "steps", "count", "seed") if name in facts}
+        return "\n  ".join([f"Run of {facts['solver']}", *(f"{name:9}{text}" for name, text in rows.items())])
 
 
 def load(path: str | PathLike[str]) -> Run:
