@@ -1,6 +1,7 @@
 """Every notebook has the shared skeleton, and runs through papermill with no error hidden in it."""
 
 import ast
+import re
 from pathlib import Path
 
 import nbformat
@@ -9,6 +10,7 @@ import pytest
 import yaml
 
 FOLDER = Path(__file__).resolve().parent.parent / "notebooks"
+WIDGET = "application/vnd.jupyter.widget-view+json"
 every_notebook = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
 
 
@@ -81,22 +83,31 @@ def test_it_has_the_skeleton(path):
 
     app = "\n".join(cell.source for cell in cells if not tagged(cell, "study"))
     assert "qw.Explorer(" in app and "try this" in app.lower()
+    for questions in (cell.source for cell in cells if "**Try this**" in cell.source):
+        assert len(re.findall(r"^\d+\. ", questions, re.M)) == questions.count("<details>"), "a question has no answer"
     assert any(tagged(cell, "study") for cell in code)
     assert any(isinstance(node, ast.Assert) for cell in code for node in ast.walk(ast.parse(cell.source)))
     assert "qa.record(" in code[-1].source
 
 
 @every_notebook
-def test_it_runs(path, tmp_path):
+def test_it_runs(path, tmp_path, monkeypatch):
+    pictures = path.stem in ("tour", "workbench")  # they would make a chapter take a quarter longer
+    monkeypatch.setenv("QALAB_PICTURES", str(int(pictures)))
     executed = execute(path, tmp_path)
-    assert shown(executed, "application/vnd.jupyter.widget-view+json"), "no explorer was shown"
+    assert shown(executed, WIDGET), "no explorer was shown"
     assert len(shown(executed, "application/javascript")) == 1, "BokehJS belongs in a notebook once"
+    for cell in executed.cells if pictures else ():
+        outputs = [output.get("data", {}) for output in cell.get("outputs", [])]
+        if any('qa-plot"' in data.get("text/html", "") or WIDGET in data for data in outputs):
+            assert any("image/png" in data for data in outputs), "a plot or an explorer left no picture"
     assert not any("This failed with" in str(widget) for widget in executed.metadata.widgets.values())
 
 
-def test_the_workbench_runs_on_files_and_downloaded_settings(tmp_path):
+def test_the_workbench_runs_on_files_and_downloaded_settings(tmp_path, monkeypatch):
     import qalab_widgets as qw
 
+    monkeypatch.setenv("QALAB_PICTURES", "0")
     # E = -2 x_a + x_b + x_a x_b is least at a = 1, b = 0, which a slow closed anneal must find.
     (tmp_path / "mine.txt").write_text("# vartype=BINARY\n7 7 -2\n9 9 1\n7 9 1\n")
     (tmp_path / "ramp.csv").write_text("s,A(s) (GHz),B(s) (GHz)\n0,5,0\n0.5,2.5,2.5\n1,0,5\n")

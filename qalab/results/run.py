@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from html import escape
 from os import PathLike
 from typing import Any
 
@@ -185,6 +186,15 @@ class Run:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the run to a netCDF file that `qa.load` and plain xarray open."""
         write_run(self.data, self.inputs, path)
+
+    def _repr_html_(self) -> str:
+        title, *lines = escape(repr(self)).split("\n  ")
+        row = '<tr><th style="text-align: left">{}</th><td style="text-align: left">{}</td></tr>'.format
+        page = f"<b>{title}</b><table>{''.join(row(*line.partition(' ')[::2]) for line in lines)}</table>"
+        if self.model.qubits and ("bits" in self.data or "probabilities" in self.data):
+            answers = self.likeliest(5).to_html(index=False, border=0, float_format="{:.4g}".format)
+            page += f"<b>Likeliest answers</b>{answers}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
 
     def _kept(self, name: str, cure: str) -> xr.DataArray:
         if name not in self.data:
