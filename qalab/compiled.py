@@ -9,8 +9,9 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -84,7 +85,10 @@ class _Compiling(event.Listener):
 
     def on_start(self, happening: Any) -> None:
         if self.depth == 0 and str(happening.data["dispatcher"].py_func.__module__).startswith("qalab."):
-            if not self.began:
+            if tell := _TELL.get():
+                with suppress(Exception):  # an error would leave numba halfway
+                    tell()
+            elif not self.began:
                 print(NOTICE, file=sys.stderr, flush=True)
             self.began, self.depth = time.monotonic(), 1
         elif self.depth:
@@ -96,11 +100,17 @@ class _Compiling(event.Listener):
         self.depth = max(self.depth - 1, 0)
 
 
-def is_compiling() -> bool:
-    """Whether a kernel is being compiled now, on any thread."""
-    return _COMPILING.depth > 0
+@contextmanager
+def announcing(tell: Callable[[], None]) -> Iterator[None]:
+    """Call `tell` whenever this thread begins to compile a kernel, in place of printing the notice."""
+    token = _TELL.set(tell)
+    try:
+        yield
+    finally:
+        _TELL.reset(token)
 
 
+_TELL: ContextVar[Callable[[], None] | None] = ContextVar("tell", default=None)
 NOTICE = "qalab is compiling its solvers, which can take a minute. It keeps them for later runs."
 event.register("numba:compile", _COMPILING := _Compiling())
 

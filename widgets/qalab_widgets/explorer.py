@@ -13,6 +13,7 @@ import yaml
 from IPython.display import display
 
 from qalab import InputError, checks
+from qalab.compiled import announcing
 from qalab.progress import reporting
 from qalab_widgets.caught import caught_warnings
 from qalab_widgets.controls import Group, Settings
@@ -194,7 +195,8 @@ class Explorer:
                 post(self._guarded, self._frame.draw, view)
 
             try:
-                caught = self._run(state, report, show)
+                with announcing(lambda: post(self._frame.compiling)):
+                    caught = self._run(state, report, show)
                 post(self._guarded, self._finish, views[0], caught)
             except Exception as error:
                 post(self._fail, error)

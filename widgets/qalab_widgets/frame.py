@@ -89,6 +89,10 @@ class Frame:
         if left is not None:
             self.bar.value, self.status.value = spent / (spent + left or 1), in_words(left)
 
+    def compiling(self) -> None:
+        """Say why the first run waits."""
+        self.status.value = "Compiling the solvers, once. This can take a minute"
+
     def halt(self) -> None:
         if self.state in ("stale", "draft"):
             self.status.value, self.stop.description = "Stopped before the end", "Resume"
