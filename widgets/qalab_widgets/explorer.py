@@ -5,6 +5,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 from uuid import uuid4
@@ -22,7 +23,7 @@ from qalab_widgets.page import in_app, load_scripts, skipping, wants_pictures
 from qalab_widgets.picture import Picture
 from qalab_widgets.source import Script
 from qalab_widgets.view import View, panels, text
-from qalab_widgets.worker import Post, Worker
+from qalab_widgets.worker import Post, Superseded, Worker
 
 Heard = Callable[[float, float, Pace], None]  # takes a stage's fraction, the seconds so far, and the pace
 
@@ -190,12 +191,16 @@ class Explorer:
                     last = spent
                     post(self._frame.advance, spent, pace.left)
 
+            def compiling() -> None:
+                with suppress(Superseded):  # the compiler must not be left halfway
+                    post(self._frame.compiling)
+
             def show(view: View) -> None:
                 views[:] = [view]
                 post(self._guarded, self._frame.draw, view)
 
             try:
-                with announcing(lambda: post(self._frame.compiling)):
+                with announcing(compiling):
                     caught = self._run(state, report, show)
                 post(self._guarded, self._finish, views[0], caught)
             except Exception as error:
