@@ -1,0 +1,108 @@
+"""Descents on the stand-in, from many starts at first and from fewer in each round."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from math import ceil
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from qalab.equations.memory import bandwidth
+from qalab.solvers.validity import FAST
+from qalab.studies.protocols.objectives import Objective
+from qalab.studies.protocols.shapes import Shape, shifted
+from qalab.studies.protocols.stand_in import StandIn
+from qalab.studies.protocols.stations import Stations
+
+# How many descents each round has, from the best duration's starts and from the others, and the trials of each
+ROUNDS = {"free": ((6, 0, 14), (4, 3, 40), (2, 1, 90)), "other": ((6, 0, 10), (3, 2, 25))}
+MARGIN = 0.005  # of the loss, by which another duration must win
+ESCAPE = 0.01  # the amplitude that the ground level may lose to levels that the stand-in lacks
+STEP = 1e-5
+
+
+@dataclass(order=True)
+class Found:
+    """A point of the box, ordered by its loss."""
+
+    loss: float
+    x: np.ndarray = field(compare=False)
+
+
+class Proposer:
+    """Lowers the objective's loss on the stand-in, and a small toll on haste. It averages over `shifts` in s."""
+
+    def __init__(
+        self, stand_in: StandIn, shape: Shape, objective: Objective, shifts: Sequence[float], tick: Callable[[], None]
+    ) -> None:
+        self.stand_in, self.shape, self.objective, self.shifts, self.tick = stand_in, shape, objective, shifts, tick
+        self.operator = stand_in.success()
+        self.haste = _haste(stand_in.stations)
+
+    def rounds(self, groups: dict[float, np.ndarray], effort: float) -> Iterator[list[np.ndarray]]:
+        """The optima after each round, best first, from the starts for each duration.
+
+        Most of the work goes to the duration that looks best. If more time is of no use, that work is the same
+        whatever the limit, and so is the result.
+        """
+        ranked = {time: sorted(self._rated(x) for x in group) for time, group in groups.items()}
+        yield [min(group[0] for group in ranked.values()).x]
+        plan = self.plan(self.shape.name, effort)
+        scouts = {time: self._descend(group[0].x, plan[0][2]) for time, group in ranked.items()}
+        taken = self.shape.points(min(scouts.values()).x[None])[0][0, -1] - self.shape.fixed
+        best = min(groups, key=lambda time: abs(np.log(time / max(taken, 1e-300))))
+        home, away = [scouts.pop(best), *ranked[best][1:]], sorted(scouts.values())
+        for at_home, others, trials in plan:
+            home = sorted(self._descend(each.x, trials) for each in home[:at_home])
+            away = sorted(self._descend(each.x, trials) for each in away[:others]) if others else away
+            yield [each.x for each in sorted(home + [each for each in away if each.loss < home[0].loss - MARGIN])]
+
+    @staticmethod
+    def plan(shape: str, effort: float) -> list[tuple[int, int, int]]:
+        """The rounds, for this effort."""
+        rounds, patience = ROUNDS.get(shape, ROUNDS["other"]), min(2 * effort, 1) * max(effort, 1) ** 0.5
+        return [(ceil(a * effort), ceil(b * effort), max(3, round(n * patience))) for a, b, n in rounds]
+
+    def _rated(self, x: np.ndarray) -> Found:
+        return Found(self._losses(x[None])[0], x)
+
+    def _descend(self, x: np.ndarray, trials: int) -> Found:
+        high = np.append(self.shape.high[:-1], min(self.shape.high[-1], x[-1] + 1))  # a far limit must not steer it
+        box, options = Bounds(self.shape.low, high), {"maxfun": trials, "maxls": 8, "maxcor": 30}
+        found = minimize(self._with_gradient, x, jac=True, method="L-BFGS-B", bounds=box, options=options)
+        return Found(float(found.fun), found.x)
+
+    def _with_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        steps = np.where(x + STEP > self.shape.high, -STEP, STEP)
+        losses = self._losses(np.vstack([x, x + np.diag(steps)]))
+        return losses[0], (losses[1:] - losses[0]) / steps
+
+    def _losses(self, x: np.ndarray) -> np.ndarray:
+        """The loss at the first x and, to first order, at the others."""
+        (times, s), means = self.shape.points(x), []
+        for shift in self.shifts:
+            dwell = self.stand_in.dwell(times, shifted(s, shift))
+            mean, derivative = self.stand_in.mean(self.operator, dwell[0], gradient=len(x) > 1)
+            means.append(mean + (dwell - dwell[0]) @ derivative)
+        self.tick()
+        return self.objective.loss(np.mean(means, axis=0), times[:, -1]) + self._toll(times, s)
+
+    def _toll(self, times: np.ndarray, s: np.ndarray) -> np.ndarray:
+        """Of equally good protocols the gentlest wins, and none gains by outrunning the bath or the stand-in."""
+        slopes, grid = abs(np.diff(s)) / (np.diff(times) + 1e-14 * times[:, -1:]), self.shape.grid
+        memory, escape = ((abs(np.diff(np.interp(s, grid, each))) * slopes**4).sum(axis=1) for each in self.haste)
+        return 1e-3 * np.log1p(memory) + 0.1 * np.log1p(escape)
+
+
+def _haste(stations: Stations) -> list[np.ndarray]:
+    """The integrals over s of two times to the fourth power. A sweep from s = 0 to 1 should take longer than each:
+
+    that in which H moves little within the bath's memory, and that which keeps the ground level from the dropped ones.
+    """
+    model, lengths = stations.model, np.diff(stations.s)
+    memory = max((1 / bandwidth(bath, model.energy_scale) for bath in stations.baths), default=0)
+    memory = min(memory, 100 / model.energy_scale) or 0.01 / model.energy_scale
+    terms = model.coefficients(stations.s) * [abs(operator).max() for operator in model.operators]
+    moves = abs(np.diff(terms, axis=0)).max(axis=1) / (abs(terms).max() or 1)
+    escapes = np.sqrt([link.escape[1, frame.order[0]] for link, frame in zip(stations.links, stations.at)])
+    return [np.append(0, ((t / lengths) ** 4 * lengths).cumsum()) for t in (memory * moves / FAST, escapes / ESCAPE)]
