@@ -6,14 +6,16 @@ from typing import Any
 
 from qalab import checks
 from qalab.describe.bath import Baths, Ohmic, listed
+from qalab.describe.hybrid import Hybrid
 from qalab.describe.protocol import Protocol
 from qalab.models.model import Model
 from qalab.progress import Progress, Report, interruptible, reporting
 from qalab.results.run import Run
 from qalab.solvers.master_equation import master_equation
 from qalab.solvers.schrodinger import schrodinger
+from qalab.studies.protocols.annealer import Annealer
 from qalab.studies.protocols.result import BestProtocol
-from qalab.studies.protocols.search import Annealer, Search
+from qalab.studies.protocols.search import Search
 
 ROUGH = 2e-3  # the tolerance of a trial with a bath
 
@@ -47,7 +49,7 @@ def best_protocol(
     objective: the highest "success"; the least "time_to_solution", where each read adds `overhead` ns; the lowest mean
         "energy"; or the highest value of your own function of a run.
     max_slope, min_duration, time_step: the largest |ds/dt| in 1/ns; the least time, and what times are multiples of.
-    s_error: aim for the mean of three runs, with s exact and off by this either way. The result is then less fragile.
+    s_error: aim for the mean of five runs, with s off by up to this either way. The result is then less fragile.
     effort: scales the number of trials. The search is local, from many starts, so it proves no optimum.
     seed: repeats a search. By default a fresh one, which the result keeps.
     progress: as for a solver. Ctrl-C, or a StopIteration from your function, ends the search with the best so far.
@@ -63,19 +65,20 @@ def searching(model: Model, bath: Baths | None, duration: float, **options: Any)
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
     baths = () if bath is None else listed(bath)
     equation, tol = options.pop("equation", None) or "auto", checks.number("tol", options.pop("tol", 1e-4), 1e-10, 0.1)
-    passed = {name: options.pop(name) for name in ("levels", "observables") if name in options}
+    passed: dict[str, Any] = {name: options.pop(name) for name in ("levels", "observables") if name in options}
     own = callable(options.get("objective"))  # which may read the run at any time
 
     def solve(protocol: Protocol, initial: Any, rough: bool, heat: float, report: Report) -> Run:
         times = [protocol.duration] if rough and not own else None
-        given = {"initial": initial, "times": times, "progress": report, **passed}
+        given: dict[str, Any] = {"initial": initial, "times": times, "progress": report, **passed}
         if bath is None:
             return schrodinger(model, protocol, tol=tol, **given)
         warmed = [replace(b, temperature=heat * b.temperature) if isinstance(b, Ohmic) else b for b in baths]
         given |= {"equation": equation, "tol": max(tol, ROUGH) if rough else tol}
         return master_equation(model, protocol, bath if heat == 1 else warmed, **given)
 
-    return Search(Annealer(model, baths, equation, solve), duration, **options)
+    weak = tuple(replace(b, width=0) if equation == "polaron" and isinstance(b, Hybrid) else b for b in baths)
+    return Search(Annealer(solve, model, weak, equation == "secular", equation != "polaron"), duration, **options)
 
 
 def carry_out(search: Search, progress: Progress) -> BestProtocol:

@@ -10,6 +10,7 @@ from qalab.analysis.success import time_to_solution
 from qalab.errors import InputError
 from qalab.models.model import Model
 from qalab.results.run import Run
+from qalab.studies.protocols.annealer import Trial
 from qalab.studies.protocols.stand_in import StandIn
 
 
@@ -18,16 +19,16 @@ class Objective:
 
     name, sign, learns = "success", 1, False  # with sign -1, lower is better
 
-    def value(self, run: Run) -> float:
+    def value(self, trial: Trial) -> float:
         """The figure that the user sees."""
-        return run.success
+        return trial.run.success
 
-    def score(self, run: Run) -> float:
+    def score(self, trial: Trial) -> float:
         """Higher is better."""
-        return self.sign * self.value(run)
+        return self.sign * self.value(trial)
 
-    def guide(self, stand_in: StandIn, runs: Sequence[Run]) -> np.ndarray:
-        """The operator whose final mean the stand-in follows, given the runs so far."""
+    def guide(self, stand_in: StandIn, trials: Sequence[Trial]) -> np.ndarray:
+        """The operator whose final mean the stand-in follows, given the trials so far."""
         return stand_in.success()
 
     def loss(self, mean: Any, duration: Any) -> Any:
@@ -43,8 +44,8 @@ class TimeToSolution(Objective):
     def __init__(self, overhead: float) -> None:
         self.overhead = overhead
 
-    def value(self, run: Run) -> float:
-        return float(time_to_solution(run.success, run.inputs["protocol"].duration + self.overhead))
+    def value(self, trial: Trial) -> float:
+        return float(time_to_solution(trial.run.success, trial.protocol.duration + self.overhead))
 
     def loss(self, mean: Any, duration: Any) -> Any:
         return super().loss(np.minimum(mean, 0.99), duration) + np.log(duration + self.overhead)
@@ -59,20 +60,20 @@ class Energy(Objective):
         self.energies = model.problem_energies
         self.final = model.hamiltonian(1) if self.energies is None else None
 
-    def value(self, run: Run) -> float:
+    def value(self, trial: Trial) -> float:
         if self.final is None:
-            return float(run.probabilities.values @ self.energies)
-        state = run.state
+            return float(trial.run.probabilities.values @ self.energies)
+        state = trial.run.state
         return float((np.vdot(state, self.final @ state) if state.ndim == 1 else np.trace(self.final @ state)).real)
 
-    def guide(self, stand_in: StandIn, runs: Sequence[Run]) -> np.ndarray:
+    def guide(self, stand_in: StandIn, trials: Sequence[Trial]) -> np.ndarray:
         energies = stand_in.stations.at[-1].energies[: stand_in.size] if self.energies is None else self.energies
         lowness = (energies.max() - energies) / (np.ptp(energies) or 1)
         return np.diag(lowness) if self.energies is None else stand_in.measuring(lowness)
 
 
 class Own(Objective):
-    """The highest value of the user's function. The stand-in follows a linear fit of it to the runs so far."""
+    """The highest value of the user's function. The stand-in follows a linear fit of it to the trials so far."""
 
     learns = True
 
@@ -80,13 +81,13 @@ class Own(Objective):
         self.function, self.name = function, getattr(function, "__name__", "<").partition("<")[0] or "objective"
         self.per_time = 0.0
 
-    def value(self, run: Run) -> float:
-        return checks.number("what objective returns for a run", self.function(run))
+    def value(self, trial: Trial) -> float:
+        return checks.number("what objective returns for a run", self.function(trial.run))
 
-    def guide(self, stand_in: StandIn, runs: Sequence[Run]) -> np.ndarray:
-        longest = max(run.inputs["protocol"].duration for run in runs)
-        rows = np.array([[r.inputs["protocol"].duration / longest, r.success, *r.probabilities.values] for r in runs])
-        values = np.array([self.value(run) for run in runs])
+    def guide(self, stand_in: StandIn, trials: Sequence[Trial]) -> np.ndarray:
+        longest = max(protocol.duration for protocol, _ in trials)
+        rows = np.array([[p.duration / longest, run.success, *run.probabilities.values] for p, run in trials])
+        values = np.array([*map(self.value, trials)])
         values = (values - values.mean()) / (np.ptp(values) or 1)
         weights = np.linalg.lstsq(rows - rows.mean(axis=0), values, rcond=1e-3)[0]
         self.per_time = weights[0] / longest

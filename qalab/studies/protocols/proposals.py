@@ -29,15 +29,19 @@ class Found:
     x: np.ndarray = field(compare=False)
 
 
+@dataclass
 class Proposer:
-    """Lowers the objective's loss on the stand-in, and a small toll on haste. It averages over `shifts` in s."""
+    """Lowers the objective's loss for the mean of `operator` over the `shifts` in s, and a small toll on haste."""
 
-    def __init__(
-        self, stand_in: StandIn, shape: Shape, objective: Objective, shifts: Sequence[float], tick: Callable[[], None]
-    ) -> None:
-        self.stand_in, self.shape, self.objective, self.shifts, self.tick = stand_in, shape, objective, shifts, tick
-        self.operator = stand_in.success()
-        self.haste = _haste(stand_in.stations)
+    stand_in: StandIn
+    operator: np.ndarray
+    shape: Shape
+    objective: Objective
+    shifts: Sequence[float]
+    tick: Callable[[], None]  # is called at each trial
+
+    def __post_init__(self) -> None:
+        self.haste = _haste(self.stand_in.stations)
 
     def rounds(self, groups: dict[float, np.ndarray], effort: float) -> Iterator[list[np.ndarray]]:
         """The optima after each round, best first, from the starts for each duration.
@@ -81,7 +85,7 @@ class Proposer:
         """The loss at the first x and, to first order, at the others."""
         (times, s), means = self.shape.points(x), []
         for shift in self.shifts:
-            dwell = self.stand_in.dwell(times, shifted(s, shift))
+            dwell = np.array([*map(self.stand_in.dwell, times, shifted(s, shift))])
             mean, derivative = self.stand_in.mean(self.operator, dwell[0], gradient=len(x) > 1)
             means.append(mean + (dwell - dwell[0]) @ derivative)
         self.tick()

@@ -1,6 +1,7 @@
 """The protocols that a search may try, as points in a box. Every point of the box is within the limits."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Limits:
             needed = np.maximum(_ceil(abs(np.diff(s)) * self.sweep / self.time_step), np.diff(s) != 0)
             if needed.sum() <= most:
                 break
-            corner = min(wanted.argmin(), len(wanted) - 2)
+            corner = min(int(wanted.argmin()), len(wanted) - 2)
             wanted = np.concatenate([wanted[:corner], [wanted[corner : corner + 2].sum()], wanted[corner + 2 :]])
             s = np.delete(s, corner + 1)
         steps = np.maximum(needed, wanted.round())
@@ -70,7 +71,7 @@ class Limits:
         return steps, s
 
 
-def _ceil(value: np.ndarray | float) -> np.ndarray:
+def _ceil(value: Any) -> Any:
     return np.ceil(value - 1e-11)
 
 
@@ -118,9 +119,9 @@ class Shape:
         if name == "reverse" and limits.duration < 2 * SAFE * (limits.time_step or 0):
             raise checks.refusal("duration", "at least two time steps, one down and one up", limits.duration)
 
-    def place(self, s: np.ndarray | float) -> np.ndarray:
+    def place(self, s: float) -> float:
         """The coordinate of s in the box."""
-        return np.interp(s, self.grid, self.places)
+        return float(np.interp(s, self.grid, self.places))
 
     def points(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The times and the s of the corners, by (protocol, corner), for x by (protocol, coordinate)."""

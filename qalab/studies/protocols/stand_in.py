@@ -5,34 +5,27 @@ turning coherences only decay. Between two stations the basis turns by K, and ea
 phase during the passage. That is exact in a sudden change, and of first order in K in a slow one.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
 
+from qalab.describe.protocol import Protocol
 from qalab.equations.full import entries
 from qalab.equations.ule import UniversalLindblad
 from qalab.frames.frame import Frame
 from qalab.studies.protocols.stations import Stations
+from qalab.studies.protocols.stay import Stay
 
 SLOW = 20  # a coherence is slow if its frequency is below this many times its rate of decay
 SPARE = 48  # slow coherences to keep, beyond two for each level
 
 
-class Stay(NamedTuple):
-    """The generator at one station: the slow elements of the flattened rho, and their eigensystem."""
-
-    slow: np.ndarray
-    exponents: np.ndarray
-    modes: np.ndarray
-    inverse: np.ndarray
-
-
 class StandIn:
     """The mean of an operator at the end of a forward or a reverse anneal."""
 
-    def __init__(self, stations: Stations, reverse: bool, secular: bool) -> None:
-        self.stations, self.reverse, frames = stations, reverse, stations.frames
+    def __init__(self, stations: Stations, reverse: bool, secular: bool = False, filter: Any = None) -> None:
+        self.stations, self.reverse, self.filter, frames = stations, reverse, filter, stations.frames
         self.size = frames.levels
         self.exponents, self.stays = zip(*(self._stay(frame, secular) for frame in stations.at))
         links, unit = stations.links, np.eye(self.size)
@@ -40,9 +33,8 @@ class StandIn:
         turns = 2 * np.linalg.solve(turns + unit, turns - unit)  # whose Cayley transform is the whole turn
         bases, energies = np.array([link.bases for link in links]), np.array([link.energy[::2] for link in links])
         lengths = np.diff(stations.s, prepend=0, append=1)
-        shares = np.transpose([lengths[1:-1]] * 2) / np.lib.stride_tricks.sliding_window_view(
-            lengths[:-1] + lengths[1:], 2
-        )
+        around = lengths[:-1] + lengths[1:]
+        shares = np.transpose([lengths[1:-1] / around[:-1], lengths[1:-1] / around[1:]])
         # The passages up, and then the same ones down. Each takes a share of the stay before it and after it.
         self.turns = np.concatenate([turns, -turns]).astype(complex)
         self.bases, self.energies, self.shares = (np.concatenate([x, x[:, ::-1]]) for x in (bases, energies, shares))
@@ -62,20 +54,14 @@ class StandIn:
         return np.diag(energies - energies.min() <= self.stations.frames.resolution).astype(float)
 
     def dwell(self, times: np.ndarray, s: np.ndarray) -> np.ndarray:
-        """The ns that protocols spend at each station, from their corners by (protocol, corner).
-
-        Each instant is shared between the two nearest stations. A reverse anneal lists its way down, then its way up.
-        """
-        grid = self.stations.s
-        low, high = np.minimum(s[:, :-1], s[:, 1:]) - 1e-7, np.maximum(s[:, :-1], s[:, 1:]) + 1e-7
-        begin, end = (np.clip(edge[..., None], grid[:-1], grid[1:]) for edge in (low, high))
-        inside = end - begin
-        inside *= (np.diff(times) / inside.sum(axis=2))[..., None]
-        upper = inside * ((begin + end) / 2 - grid[:-1]) / np.diff(grid)
-        spent = np.zeros((*low.shape, len(grid)))
-        spent[..., :-1] = inside - upper
-        spent[..., 1:] += upper
-        return np.hstack([spent[:, :-1, ::-1].sum(axis=1), spent[:, -1]]) if self.reverse else spent.sum(axis=1)
+        """The ns that a protocol spends at each station. A reverse anneal lists its way down, and then its way up."""
+        if self.filter:
+            times, s = self.filter(Protocol(np.transpose([times, s])[np.diff(times, prepend=-1) > 0])).points.T
+        if not self.reverse:
+            return _shared(times, s, self.stations.s)
+        turn = len(s) - 1 - s[::-1].argmin()
+        down = _shared(-times[turn::-1], s[turn::-1], self.stations.s)
+        return np.concatenate([down[::-1], _shared(times[turn:], s[turn:], self.stations.s)])
 
     def mean(self, operator: np.ndarray, dwell: np.ndarray, gradient: bool = True) -> tuple[float, np.ndarray]:
         """The final mean of the operator, and its derivative by each time in `dwell`, from one pass back."""
@@ -91,13 +77,10 @@ class StandIn:
         exponents = np.array([self.exponents[i] for i in stations])
         factors = np.exp(exponents * times[:, None])
 
-        rho, rested, amplitudes, shape = self.start, [], [], self.start.shape
+        rho, rested, shape = self.start, [], self.start.shape
         for i, station in enumerate(stations):
-            slow, rates, modes, weights = self.stays[station]
-            flat = rho.ravel()
-            amplitudes.append(weights.dot(flat[slow]) * np.exp(rates * times[i]))
-            flat = flat * factors[i]
-            flat[slow] = modes.dot(amplitudes[-1])
+            stay, flat = self.stays[station], rho.ravel() * factors[i]
+            flat[stay.slow] = stay.forwards(flat[stay.slow], times[i])
             rested.append(rho := flat.reshape(shape))
             if i < len(passages):
                 rho = unitaries[i].dot(rho).dot(adjoints[i])
@@ -111,12 +94,10 @@ class StandIn:
             if i < len(passages):
                 pulled.append(back.dot(adjoints[i].T))
                 back = unitaries[i].T.dot(pulled[-1])
-            slow, rates, modes, weights = self.stays[station]
-            backs.append(flat := back.ravel())
-            along = flat[slow].dot(modes)
-            found[i] = (along * rates).dot(amplitudes[i]).real
-            flat = flat * factors[i]
-            flat[slow] = (along * np.exp(rates * times[i])).dot(weights)
+            backs.append(back.ravel())
+            stay, flat = self.stays[station], backs[-1] * factors[i]
+            found[i] = flat[stay.slow].dot(stay.matrix).dot(rested[i].ravel()[stay.slow]).real
+            flat[stay.slow] = stay.backwards(flat[stay.slow], times[i])
             back = flat.reshape(shape)
         states = np.array(rested)
         found += (np.array(backs[::-1]) * exponents * states.reshape(len(states), -1)).real.sum(axis=1)
@@ -132,7 +113,8 @@ class StandIn:
         count = len(self.stays)
         if not self.reverse:
             return np.arange(count), np.arange(count), np.arange(count - 1)
-        depth = min(np.flatnonzero(dwell[:count])[-1] + 1, count - 1)  # one station past the turn, with no time
+        visited = np.flatnonzero(dwell[:count] > 1e-12 * dwell.sum())
+        depth = min(visited.max(initial=0) + 1, count - 1)  # one station past the turn, with no time
         up = np.arange(count - 1 - depth, count)
         visits = np.concatenate([count - 1 - up[::-1], count + up[1:]])
         return visits, np.concatenate([up[::-1], up[1:]]), np.concatenate([count - 1 + up[-2::-1], up[:-1]])
@@ -150,7 +132,7 @@ class StandIn:
         energies, frames = frame.energies[: self.size], self.stations.frames
         frequency = np.subtract.outer(energies, energies).ravel()
         if not self.stations.couplings:
-            return -1j * frequency, Stay(np.zeros(0, int), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)))
+            return -1j * frequency, Stay(np.zeros(0, int), np.zeros((0, 0)))
         generator = UniversalLindblad().at(self.stations.couplings, frame, 0.0)
         exponents = generator.diagonal.ravel() - 1j * frequency
         speed = abs(frequency) / (frames.resolution + (0 if secular else SLOW * abs(exponents.real)))
@@ -159,10 +141,18 @@ class StandIn:
         speed = np.maximum(speed, speed.reshape(self.size, -1).T.ravel())
         slow = np.flatnonzero(speed < min(1, np.sort(np.append(speed, 1))[min(3 * self.size + SPARE, len(speed))]))
         matrix = entries(generator.terms, *np.divmod(slow, self.size)) - 1j * np.diag(frequency[slow])
-        # Equal rates in a cold bath would leave too few eigenvectors. Scaling the columns parts them.
-        rates, modes = np.linalg.eig(matrix * (1 + 1e-6 * np.sin(np.arange(len(slow)))))
         exponents[slow] = 0
-        return exponents, Stay(slow, np.minimum(rates.real, 0) + 1j * rates.imag, modes, np.linalg.pinv(modes, 1e-13))
+        return exponents, Stay(slow, matrix)
+
+
+def _shared(times: np.ndarray, s: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """The time of a rising path at each point of the grid, where each instant is shared between the nearest two."""
+    s = np.maximum.accumulate(s)  # a filter overshoots slightly
+    places, reached = np.append(grid, s), np.append(np.interp(grid, s, times), times)
+    order = np.lexsort((reached, places))
+    areas = np.diff(places[order]) * (reached[order][1:] + reached[order][:-1]) / 2
+    means = np.add.reduceat(areas, np.flatnonzero(order < len(grid) - 1)) / np.diff(grid)
+    return np.maximum(np.diff(means, prepend=times[0], append=times[-1]), 0)
 
 
 def _adjoint(matrices: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ def durations(stations: Stations, shape: Shape) -> list[float]:
 def starts(stations: Stations, shape: Shape, time: float, count: int, random: np.random.Generator) -> np.ndarray:
     """Points of the box that take about this time: first those that the physics suggests, then others."""
     marks = [stations.narrowest, stations.freeze_out(time), stations.freeze_out(time / 10)]
-    known = [float(shape.place(s)) for s in marks if s is not None]
+    known = [shape.place(s) for s in marks if s is not None]
     others = max(count - 2 * len(known), 1)
     centres = [*known, *known, *(np.arange(others) + random.random(others)) / others * SPAN]
     lingers = [*[0.6] * len(known), *[0.9] * len(known), *random.uniform(0.05, 0.95, others)]
@@ -35,8 +35,8 @@ def starts(stations: Stations, shape: Shape, time: float, count: int, random: np
             rest = np.gradient(shape.grid) * np.where(shape.grid > s, haste, 1)
             found.append(_following(shape, linger * window / window.sum() + (1 - linger) * rest / rest.sum(), time))
         else:
-            shares = {"pause": [1], "quench": [s, (1 - s) * haste], "reverse": [haste**0.5, 0.3]}[shape.name]
-            first, *last = (1 - linger) * np.divide(shares, sum(shares))
+            legs: dict[str, list] = {"pause": [1], "quench": [s, (1 - s) * haste], "reverse": [haste**0.5, 0.3]}
+            first, *last = (1 - linger) * np.divide(legs[shape.name], sum(legs[shape.name]))
             found.append(shape.encode([centre], [first, linger, *last], time))
     if shape.name == "free":  # the linear anneal, and two that are locally adiabatic
         turn = np.array([np.linalg.norm(k.turn[0][:, f.order[0]]) for k, f in zip(stations.links, stations.at)])

@@ -1,0 +1,3 @@
+notebook: 9_best_protocol
+parameters:
+  size: thesis
