@@ -12,6 +12,7 @@ from qalab.solvers.validity import FAST
 from qalab.studies.protocols.objectives import Objective
 from qalab.studies.protocols.shapes import Shape, shifted
 from qalab.studies.protocols.stand_in import StandIn
+from qalab.studies.protocols.starts import RUNG
 from qalab.studies.protocols.stations import Stations
 
 # How many descents each round has, from the best duration's starts and from the others, and the trials of each
@@ -23,10 +24,11 @@ STEP = 1e-5
 
 @dataclass(order=True)
 class Found:
-    """A point of the box, ordered by its loss."""
+    """A point of the box, ordered by its loss, and the duration among whose starts it began."""
 
     loss: float
     x: np.ndarray = field(compare=False)
+    rung: float = field(compare=False)
 
 
 @dataclass
@@ -49,16 +51,18 @@ class Proposer:
         Most of the work goes to the duration that looks best. If more time is of no use, that work is the same
         whatever the limit, and so is the result.
         """
-        ranked = {time: sorted(self._rated(x) for x in group) for time, group in groups.items()}
+        ranked = {
+            time: sorted(Found(self._losses(x[None])[0], x, time) for x in group) for time, group in groups.items()
+        }
         yield [min(group[0] for group in ranked.values()).x]
         plan = self.plan(self.shape.name, effort)
-        scouts = {time: self._descend(group[0].x, plan[0][2]) for time, group in ranked.items()}
+        scouts = {time: self._descend(group[0], plan[0][2]) for time, group in ranked.items()}
         taken = self.shape.points(min(scouts.values()).x[None])[0][0, -1] - self.shape.fixed
         best = min(groups, key=lambda time: abs(np.log(time / max(taken, 1e-300))))
         home, away = [scouts.pop(best), *ranked[best][1:]], sorted(scouts.values())
         for at_home, others, trials in plan:
-            home = sorted(self._descend(each.x, trials) for each in home[:at_home])
-            away = sorted(self._descend(each.x, trials) for each in away[:others]) if others else away
+            home = sorted(self._descend(each, trials) for each in home[:at_home])
+            away = sorted(self._descend(each, trials) for each in away[:others]) if others else away
             yield [each.x for each in sorted(home + [each for each in away if each.loss < home[0].loss - MARGIN])]
 
     @staticmethod
@@ -67,14 +71,12 @@ class Proposer:
         rounds, patience = ROUNDS.get(shape, ROUNDS["other"]), min(2 * effort, 1) * max(effort, 1) ** 0.5
         return [(ceil(a * effort), ceil(b * effort), max(3, round(n * patience))) for a, b, n in rounds]
 
-    def _rated(self, x: np.ndarray) -> Found:
-        return Found(self._losses(x[None])[0], x)
-
-    def _descend(self, x: np.ndarray, trials: int) -> Found:
-        high = np.append(self.shape.high[:-1], min(self.shape.high[-1], x[-1] + 1))  # a far limit must not steer it
+    def _descend(self, start: Found, trials: int) -> Found:
+        """L-BFGS-B. A bound steers it even from afar, so it gets its rung's own, and not one that the limit sets."""
+        high = np.append(self.shape.high[:-1], min(self.shape.high[-1], np.log(0.6 * RUNG * start.rung)))
         box, options = Bounds(self.shape.low, high), {"maxfun": trials, "maxls": 8, "maxcor": 30}
-        found = minimize(self._with_gradient, x, jac=True, method="L-BFGS-B", bounds=box, options=options)
-        return Found(float(found.fun), found.x)
+        found = minimize(self._with_gradient, start.x, jac=True, method="L-BFGS-B", bounds=box, options=options)
+        return Found(float(found.fun), found.x, start.rung)
 
     def _with_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         steps = np.where(x + STEP > self.shape.high, -STEP, STEP)

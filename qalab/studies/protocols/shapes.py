@@ -132,7 +132,7 @@ class Shape:
         s = np.hstack([ends * (self.name == "reverse"), *[inner] * (1 if self.name == "free" else 2), ends])
         needed = abs(np.diff(s)) * limits.sweep
         room = np.maximum(limits.duration - (least := needed.sum(axis=1, keepdims=True)), 0)
-        needed *= 1 + np.minimum(1e-9, room / (least + 1e-300))
+        needed *= 1 + np.minimum(1e-9 * least, room) / (least + 1e-300)  # so that rounding passes no limit
         room = np.maximum(limits.duration - (least := needed.sum(axis=1, keepdims=True)), 0)
         spare = np.maximum(np.exp(x[:, -1:]) * (room / self.longest), limits.min_duration / SAFE - least)
         lengths = needed + np.minimum(spare, room) * shares / shares.sum(axis=1, keepdims=True)

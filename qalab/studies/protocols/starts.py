@@ -17,6 +17,7 @@ def durations(stations: Stations, shape: Shape) -> list[float]:
     swing = 1.5 * np.pi / max(stations.gap.min(), 1e-7 * scale)
     rungs = swing * RUNG ** np.arange(-14.0, 14)
     least = max(min(30 / scale, longest / 8), (shape.limits.min_duration - shape.fixed) / 2, shape.limits.sweep / 16)
+    least = max(least, np.exp(shape.low[-1]))
     return [*rungs[(least < rungs) & (rungs < longest / 1.2)].tolist(), longest]
 
 
