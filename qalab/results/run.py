@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from qalab import checks, limits
-from qalab.errors import InputError
+from qalab.errors import InputError, warn
 from qalab.models.model import Model
 from qalab.results.saving.storage import read_run, write_run
 
@@ -88,6 +88,11 @@ class Run:
         if self.data.attrs.get("coherences") == "none":
             limits.require_room("the density matrix", 16 * self.model.dimension**2, "use its diagonal, probabilities")
             return np.diag(self.probabilities.values)
+        if dropped := self.data.attrs.get("dropped_coherence"):
+            warn(
+                f"this state lacks fast coherences between levels, of up to about {dropped:.1g}, which no result of "
+                'the run feels; on up to 48 levels, equation="ule" keeps them'
+            )
         density = self._kept("density", "only the quantum solvers give a final state").values
         basis = self.data["basis"].values
         limits.require_room("the density matrix", 16 * len(basis) ** 2, "use its factors, data.basis and data.density")
@@ -190,13 +195,15 @@ class Run:
         facts = self.data.attrs
         rows = {
             name: repr(self.inputs[name])
-            for name in ("model", "protocol", "bath", "noise", "feedback")
+            for name in ("device", "model", "protocol", "bath", "noise", "feedback")
             if self.inputs.get(name)
         }
-        rows["success"] = f"{self.success:.4f}" + (f" +- {self.success_error:.4f}" if "count" in facts else "")
+        rows["success"] = f"{self.success:.4f}" + (
+            f" +- {self.success_error:.4f}" if "success_error" in self.data else ""
+        )
         if "populations" in self.data:
             rows["levels"] = f"{self.levels} of {self.model.dimension}, leakage {self.leakage:.1g}"
-        rows |= {name: str(facts[name]) for name in ("equation", "steps", "count", "seed") if name in facts}
+        rows |= {name: str(facts[name]) for name in ("equation", "steps", "count", "draws", "seed") if name in facts}
         return "\n  ".join([f"Run of {facts['solver']}", *(f"{name:9}{text}" for name, text in rows.items())])
 
 

@@ -10,6 +10,7 @@ from qalab.errors import ValidityWarning, warn
 from qalab.frames.frame import Frames, resolution_of
 from qalab.methods.eigenframes import Eigenframes, in_frames
 from qalab.methods.evolve import Values
+from qalab.methods.splitting.stepper import PhasesMatter
 from qalab.methods.timeline import Timeline
 from qalab.progress import Report
 
@@ -35,10 +36,11 @@ def check_weak_coupling(done: Eigenframes) -> None:
             size = (abs(pairs[:, 0, -1]) ** 2 + abs(pairs[:, 0, 0] - pairs[:, -1, -1]) ** 2 / 4).max()
         elif coupling.bath.correlation is not None:
             size = coupling.bath.correlation.diagonal().real.max()
-        w, change = departures(coupling.bath, reach)
+        bath = getattr(coupling.bath, "ohmic", coupling.bath)  # a Hybrid's rate holds its slow noise to all orders
+        w, change = departures(bath, reach)
         strength += size * (change / w).max()
         effect += size * min((change / w).max(), change.max() * setup.protocol.duration)
-        memory = max(memory, 1 / max(bandwidth(coupling.bath, reach), reach / 100))
+        memory = max(memory, 1 / max(bandwidth(bath, reach), reach / 100))
     if strength > STRONG:
         warn(
             f"the coupling is not weak: the bath's rates are {strength:.2g} of its temperature, or of the width of its "
@@ -82,7 +84,7 @@ def check_secular(done: Eigenframes, values: Values, report: Report) -> None:
     cure = 'pass equation="auto" for the right answer, or equation="secular" to keep this one'
     try:
         _, right = in_frames(loose, Frames(setup.model, frames.space, frames.counts.max(), default), counted)
-    except _TooDear:
+    except (_TooDear, PhasesMatter):
         return warn(
             f"the secular equation may not hold here, and checking that would take long; {cure}", ValidityWarning
         )

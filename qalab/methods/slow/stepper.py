@@ -1,0 +1,141 @@
+"""Steps for a slow anneal. Most coherences follow the levels adiabatically or die unseen, and are not carried at all.
+
+A step keeps those that would act on the populations. It is halved until its error is small, and it skips no avoided
+crossing. The size of each oscillation that it drops is carried on, and if one comes to matter the run gives up.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from qalab.equations.secular import Secular
+from qalab.equations.ule import UniversalLindblad
+from qalab.frames.frame import Frames, Place
+from qalab.methods.setup import Setup
+from qalab.methods.slow.lobatto import lobatto
+from qalab.methods.slow.pairs import Pairs, sizes
+from qalab.methods.slow.stage import Relaxation, Stage
+from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
+from qalab.methods.timeline import Point
+from qalab.threads import LARGE, on_cores
+
+MOST_PAIRS = 1000  # in a step
+DEEPEST = 18
+SMALL = 48  # levels, up to which another method is cheap, and every slow pair is worth keeping
+MANY = 96  # levels, past which the other methods take minutes
+PATIENCE = 1500  # tries of a step, on so few levels
+
+
+class SlowCoherences(Stepper):
+    """Carries a density matrix under ULE, Bloch-Redfield or the secular equation, for a real H with no pulses."""
+
+    failing = "oscillations that were dropped may matter, for an error of up to about {:.1g}; a lower tol= keeps more"
+
+    def __init__(self, setup: Setup, frames: Frames) -> None:
+        super().__init__(setup, frames)
+        self.resolution = np.inf
+        # The risk adds its terms with the worst signs. On many levels, a warning serves better than hours of work.
+        self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else 6)
+        if isinstance(self.equation, Secular):  # which is ULE without the terms between different frequencies
+            self.equation, self.resolution = UniversalLindblad(), frames.resolution
+        protocol = setup.protocol
+        self.corners = {*protocol.points[:, 0], *(() if protocol.gain is None else protocol.gain[:, 0])}
+        self.lost = np.zeros((frames.levels,) * 2)  # the size of the oscillation that each pair of levels lacks
+        self.risk = np.zeros(frames.levels)  # and what those would have done to each population
+        self.known: dict[Place, Relaxation] = {}
+        self.tries, self.slope, self.duration = 0, 0 * self.lost, protocol.duration
+
+    def node(self, point: Point) -> Node:
+        return self._relaxation(point).node._replace(point=point)
+
+    def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
+        """The state after a jump of H."""
+        self.lost = abs(step.unitary) @ self.lost @ abs(step.unitary).T
+        self.risk = abs(step.unitary) ** 2 @ self.risk + self.lost.diagonal()
+        return step.unitary @ rho @ step.unitary.conj().T
+
+    def doubt(self, operators: Any, basis: np.ndarray) -> float:
+        seen = [np.vdot(abs(each), self.dropped) / (abs(each).max() or 1) for each in operators]
+        return max(np.vecdot(abs(basis), abs(basis) @ self.dropped).max(), *seen, 0)
+
+    def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
+        waiting, state = [(end, 0)], rho.real + rho.imag
+        while waiting:
+            end, depth = waiting.pop()
+            points = start.point, start.point.halfway(end), end
+            ahead = {point.place for point in (*points, *(point for point, _ in waiting))}
+            self.known = {place: each for place, each in self.known.items() if place in ahead}
+            fresh = {point.place: point for point in points if point.place not in self.known}
+            if depth and len(fresh) == 1 and waiting and self.frames.space.size >= LARGE:  # for a spare core
+                later = end.halfway(waiting[-1][0])
+                fresh[later.place] = later
+            on_cores(self._relaxation, list(fresh.values()), self.frames.space.size)
+            self.tries += 1
+            if depth > DEEPEST or (self.tries > PATIENCE and len(state) <= SMALL):
+                raise PhasesMatter
+            stages = [Stage(self._relaxation(points[0]), self.frames)]
+            for point in points[1:]:
+                stages.append(Stage(self._relaxation(point), self.frames, stages[-1]))
+            if (found := self._try(stages, state, end.time - start.point.time, start.point.time)) is None:
+                waiting += [(end, depth + 1), (points[1], depth + 1)]
+                continue
+            for before, stage, point, matched in zip(stages, stages[1:], points[1:], found):
+                state = stage.own(matched * np.outer(stage.signs, stage.signs))
+                self.dropped = stage.own(self.matched_dropped)
+                unitary = stage.overlap.take(stage.order.argsort(), 0).take(before.order.argsort(), 1)  # but for signs
+                step = Step(start, self.node(point), unitary, None)
+                start = step.end
+                yield step, (state + state.T) / 2 + 0.5j * (state - state.T)
+
+    def _relaxation(self, point: Point) -> Relaxation:
+        if point.place not in self.known:
+            self.known[point.place] = Relaxation(super().node(point))
+        return self.known[point.place]
+
+    def _try(self, stages: list[Stage], state: np.ndarray, length: float, time: float) -> Any:
+        """The state halfway and at the end, or None if the step must be halved."""
+        pairs = Pairs(stages, state, length, self.resolution < np.inf)
+        # Errors add up, and most where a few levels hold everything.
+        tol = self.tol / max(1, 3 * pairs.filled.max(), self.taken / max(len(state), 16))
+        if pairs.misplaced(pairs.filled) > tol:
+            return None
+        effect = pairs.weigh(self.duration) * self.frames.same_sector
+        kept = effect > tol / 100
+        if len(state) <= SMALL:
+            kept |= (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
+        if crowded := kept.sum() > 2 * MOST_PAIRS:
+            kept = effect > np.partition(effect, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
+        if (neglected := (effect * ~kept).sum(axis=1).max()) > tol:
+            if crowded and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS and length < self.duration / 1000:
+                raise PhasesMatter  # degenerate levels, which no step makes fewer
+            return None
+        first, *found = lobatto(stages, kept, state, length, self.resolution, max(tol / 300, 1e-13))
+        # A fast pair that was not kept before only takes up its steady value, which is no error.
+        jump = sizes(first - state) * ((pairs.coherence > 0) | (pairs.angle < 3))
+        error = (
+            max(0.7 * jump.diagonal().max(), (jump * pairs.weight * (0.5 + 1.5 * pairs.unresolved)).max()) + neglected
+        )
+        if not max(error, pairs.misplaced(found[1].diagonal())) <= tol:
+            return None
+        self._count_dropped(pairs, kept, jump, time in self.corners)
+        self.taken += 1
+        return found
+
+    def _count_dropped(self, pairs: Pairs, kept: np.ndarray, jump: np.ndarray, at_corner: bool) -> None:
+        apart, unresolved = abs(pairs.filled[:, None] - pairs.filled), pairs.unresolved
+        back, fade, end = pairs.returning(), np.exp(-pairs.fading / 2), pairs.stages[2]
+        self.risk *= np.exp(-pairs.length * pairs.bath.out[pairs.stages[1].order])
+        self.risk += 2 * np.sqrt(np.square(self.lost * fade * back).sum(axis=1))
+        self.unresolved = max(self.unresolved, self.risk.max() / 6)
+        if self.risk.max() > self.most_risk:
+            raise PhasesMatter
+        free = np.maximum(jump - pairs.steady / 10 * (pairs.angle > 2), 0)  # the rest mends a fast pair's steady value
+        lost = self.lost * np.sqrt(1 - back**2) + free * unresolved
+        if at_corner:  # there the steady coherence changes at once, and the difference oscillates
+            change = (pairs.turn + self.slope * pairs.length) * apart / pairs.inertia
+            lost += change * unresolved * ~((pairs.coherence > 0) & kept)
+        lost = fade * np.sqrt(np.square(lost * fade) + pairs.passing * apart**2)
+        self.matched_dropped = np.maximum(self.lost, lost) * fade + pairs.steady * ~kept
+        self.lost, self.slope = end.own(lost), end.own(pairs.turn / pairs.length)
+        self.risk = self.risk[end.order.argsort()]
