@@ -17,7 +17,7 @@ from qalab.studies.protocols.annealer import Annealer
 from qalab.studies.protocols.result import BestProtocol
 from qalab.studies.protocols.search import Search
 
-ROUGH = 2e-3  # the tolerance of a trial with a bath
+ROUGH = 1e-3  # the tolerance of a trial with a bath
 
 
 def best_protocol(

@@ -16,8 +16,8 @@ from qalab.studies.protocols.starts import RUNG
 from qalab.studies.protocols.stations import Stations
 
 # How many descents each round has, from the best duration's starts and from the others, and the trials of each
-ROUNDS = {"free": ((6, 0, 14), (4, 3, 40), (2, 1, 90)), "other": ((6, 0, 10), (3, 2, 25))}
-MARGIN = 0.005  # of the loss, by which another duration must win
+ROUNDS = {"free": ((5, 0, 14), (3, 2, 35), (1, 1, 80)), "other": ((6, 0, 10), (3, 2, 25))}
+MARGIN, LUCK = 0.005, 0.05  # of the loss: what counts as a gain, and what one descent may gain over another by chance
 ESCAPE = 0.01  # the amplitude that the ground level may lose to levels that the stand-in lacks
 STEP = 1e-5
 
@@ -51,25 +51,33 @@ class Proposer:
         Most of the work goes to the duration that looks best. If more time is of no use, that work is the same
         whatever the limit, and so is the result.
         """
+
+        def standing(found: Found) -> float:
+            """The last rung moves with the limit. If it leaves half its time unused, it must not win by chance."""
+            return found.loss + LUCK * (found.rung == max(groups) and self._spare(found) < found.rung / 2)
+
         ranked = {
             time: sorted(Found(self._losses(x[None])[0], x, time) for x in group) for time, group in groups.items()
         }
         yield [min(group[0] for group in ranked.values()).x]
         plan = self.plan(self.shape.name, effort)
         scouts = {time: self._descend(group[0], plan[0][2]) for time, group in ranked.items()}
-        taken = self.shape.points(min(scouts.values()).x[None])[0][0, -1] - self.shape.fixed
+        taken = self._spare(min(scouts.values(), key=standing))
         best = min(groups, key=lambda time: abs(np.log(time / max(taken, 1e-300))))
-        home, away = [scouts.pop(best), *ranked[best][1:]], sorted(scouts.values())
+        home, away = [scouts.pop(best), *ranked[best][1:]], sorted(scouts.values(), key=standing)
         for at_home, others, trials in plan:
             home = sorted(self._descend(each, trials) for each in home[:at_home])
-            away = sorted(self._descend(each, trials) for each in away[:others]) if others else away
-            yield [each.x for each in sorted(home + [each for each in away if each.loss < home[0].loss - MARGIN])]
+            away = sorted((self._descend(each, trials) for each in away[:others]), key=standing) if others else away
+            yield [each.x for each in sorted(home + [each for each in away if standing(each) < home[0].loss - MARGIN])]
 
     @staticmethod
     def plan(shape: str, effort: float) -> list[tuple[int, int, int]]:
         """The rounds, for this effort."""
         rounds, patience = ROUNDS.get(shape, ROUNDS["other"]), min(2 * effort, 1) * max(effort, 1) ** 0.5
         return [(ceil(a * effort), ceil(b * effort), max(3, round(n * patience))) for a, b, n in rounds]
+
+    def _spare(self, found: Found) -> float:
+        return self.shape.points(found.x[None])[0][0, -1] - self.shape.fixed
 
     def _descend(self, start: Found, trials: int) -> Found:
         """L-BFGS-B. A bound steers it even from afar, so it gets its rung's own, and not one that the limit sets."""
