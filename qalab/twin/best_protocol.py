@@ -19,7 +19,8 @@ from qalab.twin.job import EQUATIONS
 from qalab.twin.path import filtered
 from qalab.units import us
 
-ROUGH_DRAWS = {1: 64, 2: 64, 3: 32, 4: 32, 5: 16}  # and 8 for more qubits
+ROUGH_DRAWS = {1: 64, 2: 64, 3: 32, 4: 16, 5: 16}  # and 8 for more qubits
+CHEAP = 2  # qubits, up to which the twin itself can afford to do much of the search
 
 
 def best_on(device: Any, problem: Any, duration: float, progress: Progress = True, **options: Any) -> BestProtocol:
@@ -51,7 +52,8 @@ def best_on(device: Any, problem: Any, duration: float, progress: Progress = Tru
         return twin.anneal(problem, seed=seed, threads=threads, progress=report, **how, **sent, **controls)
 
     line = partial(filtered, bandwidth=device.bandwidth)
-    annealer = Annealer(solve, job.flawed(np.zeros(len(job.sigmas))), (device.bath,), faithful=False, filter=line)
+    ideal = job.flawed(np.zeros(len(job.sigmas)))
+    annealer = Annealer(solve, ideal, (device.bath,), trusted=ideal.qubits > CHEAP, filter=line)
     search = Search(annealer, **options | _limits(device, duration, options))
     return carry_out(search, progress)
 

@@ -22,7 +22,7 @@ class Annealer:
     model: Model
     baths: tuple[Environment, ...]
     secular: bool = False
-    faithful: bool = True  # if the stand-in lacks some of the physics, the solver does more of the search
+    trusted: bool = True  # if the stand-in is not, the solver does more of the search
     filter: Callable[[Protocol], Protocol] | None = None  # from the protocol that is sent to the one that is felt
 
 

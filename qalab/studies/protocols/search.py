@@ -71,7 +71,7 @@ class Search:
         self.shifts = [part * s_error for part in (-1, -0.5, 0.5, 1) if s_error]
         self.effort = checks.number("effort", effort, 0.01, 1000) / (2 if s_error else 1)
         self.seed = randbits(32) if seed is None else checks.integer("seed", seed)
-        self.unguided = self.objective.learns or not annealer.faithful
+        self.unguided = self.objective.learns or not annealer.trusted
         self.report: Report = lambda fraction: None
         self.scores: dict[bytes, float] = {}
         self.trials: list[Trial] = []  # kept only for an objective that learns from them
