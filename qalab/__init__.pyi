@@ -64,6 +64,7 @@ from .studies.delay_scan import delay_scan as delay_scan
 from .studies.fitting.decay_data import synthetic_decay as synthetic_decay
 from .studies.fitting.fit_noise import fit_noise as fit_noise
 from .studies.iteration import iterate as iterate
+from .studies.protocols.best_protocol import best_protocol as best_protocol
 from .studies.scanning import scan as scan
 from .twin import devices as devices
 from .twin.calibration import calibration_jobs as calibration_jobs

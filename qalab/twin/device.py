@@ -20,6 +20,8 @@ from qalab.progress import Progress, reporting
 from qalab.results.assemble import assemble
 from qalab.results.run import Run
 from qalab.results.saving.stored_classes import STORED_CLASSES
+from qalab.studies.protocols.result import BestProtocol
+from qalab.twin.best_protocol import best_on
 from qalab.twin.job import Job, average
 from qalab.twin.path import filtered
 from qalab.units import GHz, MHz, mK, us
@@ -172,6 +174,14 @@ class Device:
         inputs = {"device": self, "model": job.model, "protocol": job.protocol, "initial": job.initial}
         options = {"controls": controls, "seed": seed, "draws": draws, "equation": equation, "times": times}
         return assemble("device", inputs | options, values)
+
+    def best_protocol(self, problem: Any, duration: float, **options: Any) -> BestProtocol:
+        """`qa.best_protocol` on this twin, with `duration` in ns. Its `anneal_schedule` keeps to the device's limits.
+
+        Beside that function's options it takes `draws`, `equation` and `threads` as `anneal` does, and the controls
+        `initial_state`, `anneal_offsets` and `auto_scale`.
+        """
+        return best_on(self, problem, duration, **options)
 
     def __repr__(self) -> str:
         on = {name: value for name, value in self.parameters.items() if value != OFF.get(name)}

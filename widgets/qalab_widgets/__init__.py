@@ -6,6 +6,7 @@ from qalab_widgets.anneal_controls import (
     ProtocolControl,
     SolverControl,
 )
+from qalab_widgets.best import Button, improve
 from qalab_widgets.bounded import UpTo
 from qalab_widgets.caught import caught_warnings
 from qalab_widgets.controls import Group
@@ -25,6 +26,7 @@ from qalab_widgets.view import panels, table
 __all__ = [
     "BathControl",
     "Bits",
+    "Button",
     "Choice",
     "DeviceControl",
     "Explorer",
@@ -50,6 +52,7 @@ __all__ = [
     "explore",
     "heatmap",
     "histogram",
+    "improve",
     "likeliest",
     "lines",
     "markers",

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from qalab import Run, checks
+from qalab.studies.protocols.result import BestProtocol
 from qalab_widgets.axes import Axis
 from qalab_widgets.objects import by_level, described
 from qalab_widgets.plots import bars, lines
@@ -28,6 +29,8 @@ def plot(result: Any, **options: Any) -> Any:
     """
     if (drawn := described(result, **options)) is not None:
         return drawn
+    if isinstance(result, BestProtocol):
+        return as_view(result)
     if isinstance(result, xr.Dataset):
         names = [str(name) for name, array in result.items() if array.ndim and not str(name).endswith("_error")]
         return View(tuple(lines(result[name], error=result.get(name + "_error"), **options) for name in names))
