@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import reprlib
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from qalab import limits
+from qalab.caught import catching
 from qalab.errors import InputError
 from qalab.files.numbers import Numbers, is_number
 from qalab.files.source import Fault, Reading, through_library
@@ -204,8 +204,8 @@ def _require_cells(count: int) -> None:
 
 def _workbook(content: bytes) -> list[Sheet]:
     sheets, count = [], 0
-    with through_library("an Excel workbook", "save it again as .xlsx or CSV"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and drawings, which hold no values
+    # The library's warnings are about styles and drawings, which hold no values.
+    with through_library("an Excel workbook", "save it again as .xlsx or CSV"), catching(UserWarning):
         for name, lines in _xlsx(content) if content.startswith(b"PK") else _xls(content):
             rows = []
             for number, values in enumerate(lines, 1):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qalab.equations.cgme import CoarseGrained
 from qalab.equations.memory import bandwidth, departures
 from qalab.equations.ule import UniversalLindblad
 from qalab.errors import ValidityWarning, warn
@@ -45,6 +46,12 @@ def check_weak_coupling(done: Eigenframes) -> None:
         warn(
             f"the coupling is not weak: the bath's rates are {strength:.2g} of its temperature, or of the width of its "
             'spectrum; equation="polaron" holds at strong coupling, where A is small',
+            ValidityWarning,
+        )
+    if isinstance(setup.equation, CoarseGrained) and effect > STRONG / 5 and strength <= STRONG:
+        warn(
+            f"at this coupling, coarse-graining can move a probability by up to about {6 * effect:.1g}; "
+            'equation="ule" does without it',
             ValidityWarning,
         )
     if getattr(setup.equation, "steady", False) and effect > setup.tol and _moves_within(setup.timeline, memory):

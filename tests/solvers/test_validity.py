@@ -60,6 +60,14 @@ def test_rates_near_the_temperature(equation):
     qa.master_equation(QUBIT, qa.forward(30), qa.Ohmic(0.001), **options)
 
 
+def test_coarse_graining_warns_sooner_than_the_other_equations():
+    job = qa.ising([0], {}, qa.schedules.linear(0.8, 3)), qa.hold(20, 0.5), qa.Ohmic(0.01)
+    right = qa.master_equation(*job, equation="ule", initial="0", observables={"Z": "Z"})
+    with pytest.warns(qa.ValidityWarning, match='coarse-graining.*"ule"'):
+        run = qa.master_equation(*job, equation="cgme", initial="0", observables={"Z": "Z"})
+    assert abs(run.expectations - right.expectations).max() > 0.05
+
+
 @pytest.mark.parametrize("protocol", [qa.forward(1), qa.hold(20, 0.5).with_pulses(qa.pulses.cpmg(20, 50))])
 def test_an_h_that_moves_within_the_memory(protocol):
     for equation in ("secular", "ule", "bloch_redfield"):

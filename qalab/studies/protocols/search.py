@@ -1,6 +1,5 @@
 """The stand-in proposes, and the solver decides."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import fields
 from secrets import randbits
@@ -11,6 +10,7 @@ import xarray as xr
 from scipy.optimize import Bounds, minimize
 
 from qalab import checks
+from qalab.caught import catching
 from qalab.describe.bath import Ohmic
 from qalab.describe.protocol import Protocol, forward
 from qalab.errors import AccuracyWarning, InputError, warn
@@ -107,7 +107,7 @@ class Search:
         self.report = lambda fraction: None
         report(1.0)
         for each in doubts:
-            warn(str(each.message), each.category)
+            warn(str(each), type(each))
         return result
 
     def _stages(self, report: Report) -> Iterator[None]:
@@ -204,10 +204,9 @@ class Search:
 
     def _solve(
         self, protocol: Protocol, rough: bool = True, heat: float = 1.0, plain: bool = False
-    ) -> tuple[Trial, list[warnings.WarningMessage]]:
+    ) -> tuple[Trial, list[Warning]]:
         """A trial and its warnings, which matter only if it is the one returned."""
-        with warnings.catch_warnings(record=True) as doubts:
-            warnings.simplefilter("always", AccuracyWarning)
+        with catching(AccuracyWarning) as doubts:
             initial = None if plain and self.reverse else self.initial
             return Trial(protocol, self.annealer.solve(protocol, initial, rough, heat, self.report)), doubts
 
