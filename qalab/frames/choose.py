@@ -14,7 +14,7 @@ from qalab.models.model import Model
 from qalab.progress import Report
 
 VECTORS_PER_LEVEL = 10  # about what a reduced basis comes to
-CHECKED_PLACES = 65
+CHECKED_PLACES = 33
 
 
 def choose_frames(

@@ -55,11 +55,12 @@ def reduced_space(
                     random.random((model.dimension, width)).astype(terms.dtype) - 0.5,
                 )
             else:
-                ritz = [(c, *lowest_pairs(np.tensordot(c, projected, 1), width)) for c in coefficients]
-                errors = _residuals(model, basis, [(c, e[:levels], v[:, :levels]) for c, e, v in ritz])
+                ritz = [(c, *lowest_pairs(np.tensordot(c, projected, 1), levels)) for c in coefficients]
+                errors = _residuals(model, basis, ritz)
                 if errors.max() <= tolerance:
                     break
-                here, _, vectors = ritz[errors.argmax()]
+                here = coefficients[errors.argmax()]
+                vectors = lowest_pairs(np.tensordot(here, projected, 1), width)[1]
                 block, coefficients = basis @ vectors, coefficients[errors > tolerance / 2]
             hamiltonian = Hamiltonian(terms, here, pool.map)
             alive = _steady(report, done / (done + 4))

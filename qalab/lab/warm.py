@@ -48,10 +48,11 @@ def _run(part: int) -> None:
         Ohmic(),
         Fluctuators(*np.array([[0.1], [1]])),
     )
+    crossing = ising([1, -0.4, 0.3], {(0, 1): -1, (1, 2): 0.7}, linear(2, 2))  # its levels change their order
     secular = partial(master_equation, protocol=protocol, bath=bath, equation="secular")
     jumps = partial(trajectories, qubit, bath=bath, count=1)
     parts: list[list[partial]] = [
-        [partial(secular, qubit), partial(schrodinger, qubit, protocol)],
+        [partial(secular, crossing), partial(schrodinger, crossing, protocol)],
         [
             partial(svmc, qubit, forward(2), count=1),
             partial(telegraph, qubit, protocol, noise, count=1),
