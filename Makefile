@@ -1,8 +1,9 @@
 PYTHON ?= python3
+WHICH := not slow
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: lab apps test lint bench
+.PHONY: lab apps test test-all lint bench
 
 lab: .venv/ready
 	$(BIN)/qalab lab $(OPTIONS)
@@ -13,7 +14,10 @@ apps: .venv/ready
 # The kernels are compiled first, or else every test process would compile them for itself.
 test: .venv/ready-to-test
 	$(BIN)/python -m qalab.lab.warm
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(OPTIONS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile -m '$(WHICH)' $(OPTIONS)
+
+test-all:
+	$(MAKE) test WHICH=
 
 lint: .venv/ready-to-test
 	$(BIN)/ruff check

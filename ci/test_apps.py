@@ -124,7 +124,10 @@ def test_the_gallery_has_a_card_for_each_notebook(chrome, apps):
     assert student.errors == [] and student.outside == []
 
 
-@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "notebook",
+    [pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * path.stem[0].isdigit()) for path in NOTEBOOKS],
+)
 def test_each_app_follows_its_controls(visit, notebook, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     student = visit(notebook)
@@ -186,6 +189,7 @@ def test_one_qubit_is_redrawn_with_the_exact_answer(visit):
     )
 
 
+@pytest.mark.slow
 def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     student = visit(WORKBENCH)
     first = student.curve("open, level 0")
@@ -222,6 +226,7 @@ def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     assert_workbench_shows(student.change(lambda: student.type("tol", 1e-5)), 10)
 
 
+@pytest.mark.slow
 def test_uploads_good_and_bad_and_a_long_run_that_is_stopped(visit, apps):
     student = visit(WORKBENCH)
     markup = "<img src=x onerror=alert(1)>"
@@ -270,7 +275,7 @@ def test_uploads_good_and_bad_and_a_long_run_that_is_stopped(visit, apps):
     student.choose("solver_name", "Trajectories")
     student.type("count", 20_000)  # each with many thousands of jumps
     expect(student.explorer.locator(".qa-status")).to_contain_text(re.compile(r"About \d+ (s|min) left"))
-    assert share(student.pixels(".qa-progress"), BLUE) > 0
+    wait_until(lambda: share(student.pixels(".qa-progress"), BLUE) > 0)  # at first it is less than a pixel
     student.explorer.get_by_role("button", name="Stop").click()
     expect(student.explorer.get_by_role("button", name="Resume")).to_be_visible()
     wait_until(lambda: kernel.cpu_percent(0.3) < 5 and student.pixels(".qa-results").min() > 200)
@@ -281,6 +286,7 @@ def test_uploads_good_and_bad_and_a_long_run_that_is_stopped(visit, apps):
     assert_workbench_shows(student, 1)
 
 
+@pytest.mark.slow
 def test_jupyterlab_runs_the_workbench_and_survives_a_reload_and_a_restart(chrome):
     options = ("--ip=127.0.0.1", "--IdentityProvider.token=test", "--expose-app-in-browser")
     with server("lab", *options) as lab:
@@ -361,6 +367,7 @@ def test_a_visitor_gets_no_file(apps):
     assert status(apps.url, Host="another.invalid")[0] == 403
 
 
+@pytest.mark.slow
 def test_a_hosted_app_needs_its_token_runs_no_code_and_is_culled(chrome, tmp_path):
     # The kernel is idle while its page loads, which can take 10 s on a busy machine.
     culling = ("--MappingKernelManager.cull_idle_timeout=30", "--MappingKernelManager.cull_interval=1")

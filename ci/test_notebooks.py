@@ -11,7 +11,8 @@ import yaml
 
 FOLDER = Path(__file__).resolve().parent.parent / "notebooks"
 WIDGET = "application/vnd.jupyter.widget-view+json"
-every_notebook = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
 def tagged(cell, tag):
@@ -90,7 +91,9 @@ def test_it_has_the_skeleton(path):
     assert "qa.record(" in code[-1].source
 
 
-@every_notebook
+@pytest.mark.parametrize(
+    "path", [pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * path.stem[0].isdigit()) for path in NOTEBOOKS]
+)
 def test_it_runs(path, tmp_path, monkeypatch):
     pictures = path.stem in ("tour", "workbench")  # they would make a chapter take a quarter longer
     monkeypatch.setenv("QALAB_PICTURES", str(int(pictures)))

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import constants
 
 
+@pytest.mark.slow
 def test_a_qubit_in_a_long_pause_reads_the_temperature_of_its_bath(tmp_path):
     command = [sys.executable, "-m", "qalab.lab.cli", "sweep", "thermometer", "--out", "out"]
     subprocess.run(command, cwd=tmp_path, check=True, timeout=900)

@@ -53,6 +53,7 @@ def test_the_swept_parameter_reaches_the_model_on_two_workers(on_two_workers):
     assert "Recorded" in str(executed["cells"][-1]["outputs"])
 
 
+@pytest.mark.slow
 def test_one_worker_killed_midway_resumes_to_the_same_table(tmp_path, on_two_workers):
     file, out, gate = write_rotation(tmp_path), tmp_path / "out", tmp_path / "gate"
     command = [sys.executable, "-m", "qalab.lab.cli", "sweep", file, "--out", out, "--workers", "1"]
@@ -232,6 +233,7 @@ def test_a_cancelled_sweep_stops_its_kernels_on_the_cluster(tmp_path, cluster):
     wait_until(lambda: has_ended(int(pid.read_text())), 60)
 
 
+@pytest.mark.slow
 def test_a_dask_worker_killed_midway_loses_nothing(tmp_path, cluster, on_two_workers):
     (client, workers, gate), file = cluster, write_rotation(tmp_path)
     with ThreadPoolExecutor(1) as pool:
