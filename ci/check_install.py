@@ -11,6 +11,8 @@ import time
 import urllib.request
 from pathlib import Path
 
+import psutil
+
 CHECKOUT = Path(__file__).resolve().parent.parent
 SHIPPED = [
     path.relative_to(CHECKOUT) for path in (*CHECKOUT.glob("notebooks/*.ipynb"), *CHECKOUT.glob("params/*.yaml"))
@@ -47,6 +49,8 @@ def fetch_from_lab(programs: Path, folder: Path) -> dict:
                 time.sleep(0.5)
         raise TimeoutError("qalab lab did not serve the workbench")
     finally:
+        for child in psutil.Process(server.pid).children(recursive=True) if server.poll() is None else ():
+            child.kill()  # these are compiling into the install, which is about to go
         server.terminate()
         server.wait(30)
 
