@@ -63,7 +63,7 @@ def reduced_space(
                 vectors = lowest_pairs(np.tensordot(here, projected, 1), width)[1]
                 block, coefficients = basis @ vectors, coefficients[errors > tolerance / 2]
             hamiltonian = Hamiltonian(terms, here, pool.map)
-            alive = _steady(report, done / (done + 4))
+            alive = _steady(report, max(done - 1, 0) / (done + 6))  # the first place is often diagonal, and free
             _, block = lowest_levels(hamiltonian, levels + 1, block, tolerance / (3 * np.sqrt(levels)), alive)
             new = _new_directions(basis, block if done == 0 else block[:, :solved], tolerance / 30)
             basis = np.hstack([basis, new])

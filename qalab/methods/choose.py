@@ -22,6 +22,7 @@ from qalab.methods.splitting.stepper import Stepper
 
 Attempt = tuple[Setup, Callable[[Setup, Frames], Stepper]]
 FULL = UniversalLindblad, BlochRedfield
+FINEST = 5e-5  # below this tol, the slow steps would give up on a few levels anyway
 SLOW, SHORT = 3e3, 3e4  # radians that the widest frequency turns by in a run
 
 
@@ -30,7 +31,7 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
     levels, auto = frames.counts.max(), setup.is_auto
     real = frames.space.stacked_terms.dtype.kind == "f" and bool(setup.baths) and not keep_steps
     turning = _turning(setup) if real and (auto or setup.quiet or levels > SMALL) else 0
-    slow = real and not setup.protocol.pulses and turning > SLOW
+    slow = real and not setup.protocol.pulses and turning > SLOW and (levels > SMALL or setup.tol >= FINEST)
     if auto:
         ule = replace(setup, equation=UniversalLindblad(), secular_limit=None)
         if first := slow and levels <= SMALL and not compiled.is_ready(split_twice):
