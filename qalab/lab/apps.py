@@ -47,7 +47,8 @@ _DEFAULTS = {
         "cull_connected": True,
         "kernel_info_timeout": 600,
     },
-    "VoilaExecutor": {"startup_timeout": 600},  # a class starts its kernels all at once
+    # A class starts its kernels all at once. Output that came late would be left off the page.
+    "VoilaExecutor": {"startup_timeout": 600, "iopub_timeout": 600},
 }
 
 
