@@ -271,11 +271,11 @@ def test_uploads_good_and_bad_and_a_long_run_that_is_stopped(visit, apps):
     student.page.mouse.move(handle.bounding_box()["x"] + 200, handle.bounding_box()["y"])
     assert share(student.pixels(".qa-input-duration_us .noUi-handle"), BLUE) > 0.3, "the handle vanished"
     student.page.mouse.up()
-    student.type("eta", 0.01)
+    student.type("eta", 2e-4)
     student.choose("solver_name", "Trajectories")
     student.type("count", 20_000)  # each with many thousands of jumps
     expect(student.explorer.locator(".qa-status")).to_contain_text(re.compile(r"About \d+ (s|min) left"))
-    wait_until(lambda: share(student.pixels(".qa-progress"), BLUE) > 0)  # at first it is less than a pixel
+    assert share(student.pixels(".qa-progress"), BLUE) > 0
     student.explorer.get_by_role("button", name="Stop").click()
     expect(student.explorer.get_by_role("button", name="Resume")).to_be_visible()
     wait_until(lambda: kernel.cpu_percent(0.3) < 5 and student.pixels(".qa-results").min() > 200)

@@ -87,7 +87,7 @@ class Frame:
     def advance(self, spent: float, left: float | None) -> None:
         """Show how many seconds have gone, and how many are to come."""
         if left is not None:
-            self.bar.value, self.status.value = spent / (spent + left or 1), in_words(left)
+            self.bar.value, self.status.value = max(spent / (spent + left or 1), 0.02), in_words(left)  # never unseen
 
     def compiling(self) -> None:
         """Say why the first run waits."""
