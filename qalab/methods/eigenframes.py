@@ -105,7 +105,7 @@ class Eigenframes:
     def _audit(self, frame: Frame, final: bool = False) -> None:
         if type(self.stepper).doubt is Stepper.doubt:
             return
-        basis = self.frames.space.lift(frame.kept) if final else np.zeros((1, self.frames.levels))
+        basis = self.frames.space.lift(frame.kept) if final else np.eye(self.frames.levels)
         if self.stepper.doubt(self.readout.observables(frame), basis) > self.setup.tol:
             raise PhasesMatter
 
@@ -152,7 +152,7 @@ def in_eigenframes(
     state = ground_support(model, timeline.start.place, setup.resolution) if setup.state is None else setup.state
     options: dict[str, Any] = {"state": state, "couplings": sum(setup.channels, ()), "resolution": setup.resolution}
     options["report"] = portion(report, 0, preparing)
-    likely = _likely_levels(setup)
+    likely = _likely_levels(setup) if len(ladder) > 1 else 1
     for rung, levels in enumerate(n for n in ladder if n <= most_levels):
         if levels < likely and levels != ladder[-1] and (rung or setup.is_auto):
             continue
@@ -169,7 +169,7 @@ def _likely_levels(setup: Setup) -> int:
     if not heat or len(model.sectors) > 1 or model.dimension <= FEW or not model.qubits:
         return 1
     needed = [1]
-    for place in setup.timeline.places[:: len(setup.timeline.places) // 24]:
+    for place in setup.timeline.places[:: max(len(setup.timeline.places) // 24, 1)]:
         hamiltonian = Hamiltonian(Terms.of(model), model.coefficients(*place))
         if heat / 4 < hamiltonian.off_diagonal / model.qubits < heat:
             tail = np.sort(softmax(-hamiltonian.diagonal / heat)).cumsum()

@@ -104,6 +104,12 @@ def test_slow_coherences_give_up_rather_than_damp_what_is_seen(model, protocol, 
         np.testing.assert_allclose(run.data[name], right.data[name], atol=2e-3)
 
 
+def test_many_levels_on_a_timeline_of_one_piece():
+    model = qa.ising(FIELDS[:6], {}, ADVANTAGE)
+    run = solve(model, qa.hold(100, 1), equation="secular", initial="101010", times=[100])
+    assert run.probability("101010") == pytest.approx(1, abs=1e-3)
+
+
 def test_a_state_that_lacks_coherences_says_so(only):
     only(SlowCoherences)
     run = solve(qa.ising([1], {}, ADVANTAGE), qa.Protocol([(0, 0.9), (900, 1)]), qa.Ohmic(1e-6), initial=[0.6, 0.8])
