@@ -12,6 +12,7 @@ from qalab.compiled import kernel
 from qalab.describe.bath import Environment
 from qalab.describe.hybrid import ONE_FLIP, Hybrid
 from qalab.frames.frame import Frame, Frames
+from qalab.frames.space import diagonal_between, diagonal_of
 from qalab.models.model import Model
 from qalab.threads import LARGE
 
@@ -53,8 +54,7 @@ class Coupling:
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
         space = frames.space
         self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
-        diagonal = space.basis is None and space.size >= LARGE and all(map(_is_diagonal, operators))
-        self.diagonals = [operator.diagonal().real for operator in operators] if diagonal else None
+        self.diagonals: list = [*map(diagonal_of, operators)] if space.basis is None and space.size >= LARGE else [None]
         if frames.truncated:
             squares = (operator.conj().T @ operator for operator in operators)
             self._fixed_square = frames.memo.get(
@@ -125,8 +125,9 @@ class Coupling:
     def _transitions(self, frame: Frame) -> Transitions:
         kept = self.frames.levels
         space, moved = self.frames.space, self._moved(frame)
-        if self.diagonals and not moved:
-            elements = np.array([_diagonal_between(values, frame.vectors) for values in self.diagonals])
+        if not (moved or any(each is None for each in self.diagonals)):
+            elements = np.array([diagonal_between(each, frame.vectors, each.min()) for each in self.diagonals])
+            np.einsum("kaa->ka", elements)[:] += [[each.min()] for each in self.diagonals]
         else:
             stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
             elements = self.frames.between(stacked, frame.vectors)
@@ -134,19 +135,6 @@ class Coupling:
         energies[:kept] = energies[frame.cluster]  # degenerate levels share one energy
         strength = np.einsum("kab,kab->ab", elements.conj(), elements).real
         return Transitions(elements[:, :kept, :kept].transpose(1, 2, 0), strength, energies - energies[:, None])
-
-
-def _is_diagonal(operator: Any) -> bool:
-    return bool(operator.count_nonzero() == np.count_nonzero(operator.diagonal()))
-
-
-def _diagonal_between(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """As a symmetric product over the rows above the lowest value, which for a Z is a quarter of the work."""
-    above = values > (lowest := values.min())
-    rows = vectors[above] * np.sqrt(values[above] - lowest)[:, None]
-    elements = rows.conj().T @ rows
-    elements.flat[:: len(elements) + 1] += lowest
-    return elements
 
 
 def _fingerprint(operators: Sequence[Any]) -> bytes:

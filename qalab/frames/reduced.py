@@ -6,23 +6,22 @@ wherever the residual |H v - E v| is still too large. Frames then cost no more t
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from qalab.frames.lowest import lowest_pairs
 from qalab.frames.matrix_free import Hamiltonian, Terms
-from qalab.frames.space import Sample, Space, lowest_pairs
-from qalab.frames.subspace import block_width, lowest_levels
+from qalab.frames.space import Sample, Space, diagonal_between, diagonal_of
+from qalab.frames.subspace import block_width, by_rows, lowest_levels
 from qalab.models.model import Model
 from qalab.progress import Report
 from qalab.threads import available_threads
 
 FRESH = 6  # places solved from a random start, which can miss no level
 MOST_PLACES = 60
-ROWS = 4096  # of the basis in one task
 
 
 class ReducedSpace(Space):
@@ -30,8 +29,13 @@ class ReducedSpace(Space):
 
     def project(self, operator: Any) -> np.ndarray:
         """An operator of the model, in this space's coordinates."""
+        basis, values = self.basis, diagonal_of(operator)
         with ThreadPoolExecutor(available_threads()) as pool:
-            return _between(self.basis, operator, self.basis, pool.map)
+            if values is None:
+                return _between(basis, operator, basis, pool.map)
+            lowest = values.min()
+            above = by_rows(lambda rows: diagonal_between(values[rows], basis[rows], lowest), len(basis), pool.map)
+            return above + lowest * np.eye(self.size)
 
     def residual(self, model: Model, samples: Iterable[Sample]) -> float:
         """The worst relative residual among frames."""
@@ -65,7 +69,7 @@ def reduced_space(
             hamiltonian = Hamiltonian(terms, here, pool.map)
             alive = _steady(report, max(done - 1, 0) / (done + 6))  # the first place is often diagonal, and free
             _, block = lowest_levels(hamiltonian, levels + 1, block, tolerance / (3 * np.sqrt(levels)), alive)
-            new = _new_directions(basis, block if done == 0 else block[:, :solved], tolerance / 30)
+            new = _new_directions(basis, block if done == 0 else block[:, :solved], tolerance / 30, pool.map)
             basis = np.hstack([basis, new])
             edges = np.array([_between(basis, operator, new, pool.map) for operator in model.operators])
             projected = np.pad(projected, [(0, 0), (0, new.shape[1]), (0, new.shape[1])])
@@ -78,20 +82,25 @@ def _steady(report: Report, fraction: float) -> Callable[[], None]:
     return lambda: report(fraction)
 
 
-def _new_directions(basis: np.ndarray, vectors: np.ndarray, smallest: float) -> np.ndarray:
+def _new_directions(basis: np.ndarray, vectors: np.ndarray, smallest: float, spread: Callable) -> np.ndarray:
     """Orthonormal columns for what `vectors` add to the basis. The second pass removes the rounding of the first."""
+
+    def remove_known(rows: slice) -> np.ndarray:
+        vectors[rows] -= basis[rows] @ known
+        return vectors[rows].conj().T @ vectors[rows]
+
+    vectors = vectors.copy()
     for floor in (max(smallest**2, 1e-15), 0.25):
-        vectors = vectors - basis @ (basis.conj().T @ vectors)
-        weights, directions = np.linalg.eigh(vectors.conj().T @ vectors)
+        known = by_rows(lambda rows: basis[rows].conj().T @ vectors[rows], len(basis), spread)  # noqa: B023
+        weights, directions = np.linalg.eigh(by_rows(remove_known, len(basis), spread))
         vectors = vectors @ (directions[:, weights > floor] / np.sqrt(weights[weights > floor]))
     return vectors
 
 
 def _between(left: np.ndarray, operator: Any, right: np.ndarray, spread: Callable) -> np.ndarray:
-    """left^+ operator right, a few rows at a time so that no copy of the basis is made."""
-    rows = sparse.csr_array(operator)
-    parts = spread(lambda i: left[i : i + ROWS].conj().T @ (rows[i : i + ROWS] @ right), range(0, len(left), ROWS))
-    return reduce(np.add, parts)
+    """left^+ operator right, with no copy of either."""
+    matrix = sparse.csr_array(operator)
+    return by_rows(lambda rows: left[rows].conj().T @ (matrix[rows] @ right), len(left), spread)
 
 
 def _residuals(model: Model, basis: np.ndarray, samples: Iterable[Sample]) -> np.ndarray:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 from scipy.sparse.csgraph import breadth_first_order
 
 from qalab.errors import InputError
+from qalab.frames.lowest import lowest_pairs
 from qalab.models.model import Model
 
 LARGEST_DENSE = 4096
@@ -60,37 +60,18 @@ class Space:
         return [lowest_pairs(block, count) for block, count in zip(blocks, counts)]
 
 
-def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
-    if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, count)):
-        return found
-    if len(matrix) > 64:  # NumPy's call is dearer, but lets other threads run
-        energies, vectors = np.linalg.eigh(matrix)
-        return energies[:count], vectors[:, :count]
-    energies, vectors, failed = (lapack.zheevd if matrix.dtype.kind == "c" else lapack.dsyevd)(matrix, lower=1)
-    if failed:
-        raise np.linalg.LinAlgError("the eigenvalues of H did not converge")
-    return energies[:count], vectors[:, :count]
+def diagonal_of(operator: Any) -> np.ndarray | None:
+    """The real diagonal of a sparse operator that has nothing else."""
+    if sparse.issparse(operator) and np.count_nonzero(values := operator.diagonal()) == operator.count_nonzero():
+        return None if values.imag.any() else values.real
+    return None
 
 
-def _by_inverse_iteration(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """Twice as fast as LAPACK's own driver for a few levels, which finds their energies by bisection."""
-    size, is_complex = len(matrix), np.iscomplexobj(matrix)
-    tridiagonalise, reflect = (lapack.zhetrd, lapack.zunmqr) if is_complex else (lapack.dsytrd, lapack.dormqr)
-    reflectors, diagonal, beside, scales, _ = tridiagonalise(matrix, lower=1, lwork=16 * size)
-    energies = lapack.dsterf(diagonal, beside)[0][:count]
-    vectors, failed = lapack.dstein(diagonal, beside, energies, np.ones(size, np.int32), np.full(size, size, np.int32))
-    residual = (diagonal[:, None] - energies) * vectors
-    residual[1:] += beside[:, None] * vectors[:-1]
-    residual[:-1] += beside[:, None] * vectors[1:]
-    accurate = (
-        abs(residual).max() <= 1e-13 * (abs(diagonal).max() + abs(beside).max())
-        and abs(vectors.T @ vectors - np.eye(count)).max() < 1e-11
-    )
-    if failed or not accurate:  # inverse iteration can lose its way in a large degenerate level
-        return None
-    rest = reflect("L", "N", reflectors[1:, :-1], scales, vectors[1:].astype(matrix.dtype), 64 * size)[0]
-    return energies, np.vstack([vectors[:1], rest])
+def diagonal_between(values: np.ndarray, vectors: np.ndarray, lowest: float) -> np.ndarray:
+    """V^+ (values - lowest) V as a symmetric product over the rows that count: for a Z, a quarter of the work."""
+    rows = vectors[above := values > lowest]
+    rows *= np.sqrt(values[above] - lowest)[:, None]
+    return rows.conj().T @ rows
 
 
 def reachable_space(model: Model, state: np.ndarray | None, couplings: Sequence[Any] = ()) -> Space:

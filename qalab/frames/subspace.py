@@ -4,18 +4,25 @@ It works on a block of vectors, so it finds every member of a degenerate level, 
 """
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
 from qalab.frames.matrix_free import Hamiltonian
 
 MOST_ROUNDS = 60
+ROWS = 2048  # of a tall matrix in one task
 GROWTH = 1e6  # of the lowest level over the cutoff in one round; more would drown the other vectors in rounding
 
 
 def block_width(count: int) -> int:
     """Enough vectors for `count` levels to converge at a fair pace."""
     return max(4, 1 << (count + 1).bit_length())
+
+
+def by_rows(work: Callable[[slice], np.ndarray], size: int, spread: Callable) -> np.ndarray:
+    """The sum of `work` over the parts of tall matrices. Parts stay in the cache, and add up alike on any cores."""
+    return reduce(np.add, spread(work, [slice(start, start + ROWS) for start in range(0, size, ROWS)]))
 
 
 def lowest_levels(
@@ -59,20 +66,32 @@ def lowest_levels(
 
 
 def _rayleigh_ritz(hamiltonian: Hamiltonian, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    whitening, condition = _whitening(block)
-    while condition > 1e6:
-        block = block @ whitening
-        whitening, condition = _whitening(block)
+    """The best energies and vectors in the span of the block, which is overwritten, and their residuals."""
+
+    def gram(rows: slice) -> np.ndarray:
+        if whitening is not None:
+            block[rows] = block[rows] @ whitening
+        return block[rows].conj().T @ block[rows]
+
+    def turn(rows: slice) -> np.ndarray:
+        block[rows] = block[rows] @ mixing
+        rest = image[rows] @ mixing - block[rows] * energies
+        return np.einsum("na,na->a", rest.conj(), rest).real
+
+    size, spread, whitening = len(block), hamiltonian.spread, None
+    while True:
+        whitening, condition = _whitening(by_rows(gram, size, spread))
+        if not condition > 1e6:
+            break
     image = hamiltonian.apply(block)
-    energies, mixing = np.linalg.eigh(whitening.conj().T @ (block.conj().T @ image) @ whitening)
-    block, image = block @ (whitening @ mixing), image @ (whitening @ mixing)
-    image -= block * energies
-    return energies, block, np.sqrt(np.einsum("na,na->a", image.conj(), image).real)
+    projected = by_rows(lambda rows: block[rows].conj().T @ image[rows], size, spread)
+    energies, mixing = np.linalg.eigh(whitening.conj().T @ projected @ whitening)
+    mixing = whitening @ mixing
+    return energies, block, np.sqrt(by_rows(turn, size, spread))
 
 
-def _whitening(block: np.ndarray) -> tuple[np.ndarray, float]:
-    """The matrix that makes the columns orthonormal, and the condition number of their Gram matrix."""
-    gram = block.conj().T @ block
+def _whitening(gram: np.ndarray) -> tuple[np.ndarray, float]:
+    """The matrix that makes columns orthonormal, from their Gram matrix, and the condition number of that."""
     scale = 1 / np.sqrt(gram.diagonal().real)
     weights, directions = np.linalg.eigh(scale[:, None] * gram * scale)
     weights = np.maximum(weights, 1e-15 * weights[-1])

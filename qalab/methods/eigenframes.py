@@ -71,6 +71,8 @@ class Eigenframes:
         if piece.start != state.node.point:
             state = self._sudden(state, self.stepper.node(piece.start), None)
         timeline = self.setup.timeline
+        first = 3 * timeline.edges.searchsorted(piece.start.time)
+        self.stepper.ahead.expect(timeline.places[first + 1 : first + 12])
         watched = piece.end.time in timeline.recorded or piece.end == timeline.end
         for taken, (step, rho) in enumerate(self.stepper.cross(state.node, piece.end, state.rho, watched)):
             state = self._take(state, step, rho)
@@ -131,7 +133,7 @@ def in_frames(
     """Evolve the density matrix in the given frames."""
     for own, stepper in attempts(setup, frames, keep_steps):
         method = Eigenframes(own, stepper(own, frames), last_try, keep_steps)
-        with suppress(PhasesMatter, NotSecular):
+        with suppress(PhasesMatter, NotSecular), method.stepper.ahead:
             return method, evolve(method, setup.timeline, report)
     raise PhasesMatter
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from qalab.frames.frame import Frames
+from qalab.methods.real_form import RealDissipator, hermitian
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import DEEPEST, Node, Step, Stepper
 from qalab.methods.state_vector import Propagator
@@ -71,19 +72,4 @@ def _turned(unitary: np.ndarray, rho: np.ndarray) -> np.ndarray:
 
 
 def _change(node: Node, rho: np.ndarray) -> np.ndarray:
-    """D(rho). Real jumps act on Re rho + Im rho, for a quarter of the work."""
-    generator = node.generator
-    if np.iscomplexobj(generator.left) or np.ndim(generator.hamiltonian):
-        return generator.apply(rho)
-    real, lindblad = rho.real + rho.imag, generator.left is generator.right
-
-    def channel(k: int) -> np.ndarray:
-        left, right = generator.left[..., k].copy(), generator.right[..., k].copy()
-        gain = left @ real @ right.T
-        return np.array(
-            [2 * gain if lindblad else gain + right @ real @ left.T, (left if lindblad else right).T @ left]
-        )
-
-    gain, loss = np.sum(on_cores(channel, range(generator.left.shape[2]), len(rho)), axis=0)
-    change = gain - loss @ real - real @ loss.T
-    return (change + change.T) / 2 + 0.5j * (change - change.T)
+    return hermitian(RealDissipator(node.generator, spread=True)(rho.real + rho.imag))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qalab.frames.frame import Frame, Frames
-from qalab.frames.space import lowest_pairs
+from qalab.frames.lowest import lowest_pairs
 from qalab.methods.evolve import Values
 from qalab.methods.setup import Setup
 

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import qalab as qa
 from qalab.frames.algebra import log_unitary
-from qalab.frames.space import lowest_pairs
+from qalab.frames.lowest import lowest_pairs
 
 
 @given(problems())

@@ -15,6 +15,7 @@ from qalab.frames.frame import Frames
 from qalab.frames.link import skipped_crossings
 from qalab.methods.collocation.oscillations import feed, turned
 from qalab.methods.collocation.radau import NODES, Radau, bohr
+from qalab.methods.real_form import hermitian
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import DEEPEST, NO_CHANNELS, Node, Step, Stepper
 from qalab.methods.timeline import Point
@@ -164,4 +165,4 @@ class Collocation(Stepper):
             }
         real = np.zeros(rho.shape)
         real[a, c] = self.pause[key] @ (rho.real + rho.imag)[a, c]
-        return (real + real.T) / 2 + 0.5j * (real - real.T)
+        return hermitian(real)

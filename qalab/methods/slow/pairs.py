@@ -19,7 +19,7 @@ class Pairs:
         self.stages, self.length, self.bath = stages, length, stages[1].relaxation
         self.filled, self.coherence = state.diagonal(), sizes(state)
         np.fill_diagonal(self.coherence, 0)
-        self.width, self.fading = self._over_step(self.bath.width), self._over_step(self.bath.fading)
+        self.width, self.fading = self.over_step(self.bath.width), self.over_step(self.bath.fading)
         self.passing = np.minimum(sum(self._passing(*half, secular) for half in pairwise(stages)), 1)
 
     def misplaced(self, filled: np.ndarray) -> float:
@@ -29,10 +29,10 @@ class Pairs:
 
     def weigh(self, duration: float) -> np.ndarray:
         """What leaving out each coherence would do to a population, in a run of `duration` ns."""
-        shift = 0 if self.bath.shift is None else self._over_step(self.bath.shift)
+        shift = 0 if self.bath.shift is None else self.over_step(self.bath.shift)
         plain, rates, filled = (
-            self.turn + self._over_step(self.bath.mixing),
-            self._over_step(self.bath.rates),
+            self.turn + self.over_step(self.bath.mixing),
+            self.over_step(self.bath.rates),
             abs(self.filled),
         )
         drive, damping = plain + shift, 1 + self.width
@@ -51,7 +51,7 @@ class Pairs:
 
     def returning(self) -> np.ndarray:
         """The part of a free oscillation that would go into the populations."""
-        drive = self.turn + self._over_step(self.bath.feeding + (0 if self.bath.shift is None else self.bath.shift))
+        drive = self.turn + self.over_step(self.bath.feeding + (0 if self.bath.shift is None else self.bath.shift))
         return np.minimum(np.sqrt(self.passing) + drive / (1 + (self.angle + self.width) ** 2), 1)
 
     @cached_property
@@ -71,7 +71,8 @@ class Pairs:
         """The part of a coherence's jump that the step's end is still off by."""
         return self.angle**2 / (9 + self.angle**2)
 
-    def _over_step(self, rates: np.ndarray) -> np.ndarray:
+    def over_step(self, rates: np.ndarray) -> np.ndarray:
+        """Rates between the levels halfway, as amounts."""
         return self.length * self.stages[1].matched(rates)
 
     def _passing(self, before: Stage, after: Stage, secular: bool) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One instant of a step, with its levels numbered as those of the step's start that they go on from."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,23 @@ class Relaxation:
             loss = np.tensordot(self.right, self.left, ([0, 1], [0, 1]))
             self.shift = abs((loss - loss.conj().T) / 2j + generator.hamiltonian).astype(float)
             np.fill_diagonal(self.shift, 0)
+
+    @cached_property
+    def telling(self) -> np.ndarray:
+        """How fast the bath tells two levels apart by the frequencies of their jumps. No coherence outlives that.
+
+        It is half the squared distance between the roots of their spectra, seen through bands far wider than a line.
+        """
+        size, rates = len(self.rates), np.maximum(2 * self.gain.real, 0)
+        energies = self.node.frame.energies[:size]
+        band = max(10 * self.out.max(), np.ptp(energies) / 200, 1e-300)
+        part, lower = np.modf((energies[:, None] - energies + np.ptp(energies)) / band)
+        bands = int(lower.max()) + 2
+        cells = (lower.astype(int) + bands * np.arange(size)).ravel()
+        spectra = np.bincount(cells, (rates * (1 - part)).ravel(), bands * size)
+        roots = np.sqrt(spectra + np.bincount(cells + 1, (rates * part).ravel(), bands * size)).reshape(size, bands)
+        shared = roots @ roots.T
+        return (shared.diagonal()[:, None] + shared.diagonal()) / 2 - shared
 
     def matrix(self, a: np.ndarray, c: np.ndarray) -> np.ndarray:
         """D between the elements rho[a, c]: the populations, some pairs, and their mirror images.

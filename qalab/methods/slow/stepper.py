@@ -12,7 +12,9 @@ import numpy as np
 from qalab.equations.secular import Secular
 from qalab.equations.ule import UniversalLindblad
 from qalab.frames.frame import Frames, Place
+from qalab.methods.real_form import hermitian
 from qalab.methods.setup import Setup
+from qalab.methods.slow.crowded import crowded_lobatto
 from qalab.methods.slow.lobatto import lobatto
 from qalab.methods.slow.pairs import Pairs, sizes
 from qalab.methods.slow.stage import Relaxation, Stage
@@ -20,7 +22,8 @@ from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
 from qalab.methods.timeline import Point
 from qalab.threads import LARGE, on_cores
 
-MOST_PAIRS = 1000  # in a step
+MOST_PAIRS = 1000  # in a step's matrix
+CROWD = 9  # kept elements for each level, from which products of whole matrices are cheaper
 DEEPEST = 18
 SMALL = 48  # levels, up to which another method is cheap, and every slow pair is worth keeping
 MANY = 96  # levels, past which the other methods take minutes
@@ -64,8 +67,8 @@ class SlowCoherences(Stepper):
         while waiting:
             end, depth = waiting.pop()
             points = start.point, start.point.halfway(end), end
-            ahead = {point.place for point in (*points, *(point for point, _ in waiting))}
-            self.known = {place: each for place, each in self.known.items() if place in ahead}
+            needed = {point.place for point in (*points, *(point for point, _ in waiting))}
+            self.known = {place: each for place, each in self.known.items() if place in needed}
             fresh = {point.place: point for point in points if point.place not in self.known}
             if depth and len(fresh) == 1 and waiting and self.frames.space.size >= LARGE:  # for a spare core
                 later = end.halfway(waiting[-1][0])
@@ -86,7 +89,7 @@ class SlowCoherences(Stepper):
                 unitary = stage.overlap.take(stage.order.argsort(), 0).take(before.order.argsort(), 1)  # but for signs
                 step = Step(start, self.node(point), unitary, None)
                 start = step.end
-                yield step, (state + state.T) / 2 + 0.5j * (state - state.T)
+                yield step, hermitian(state)
 
     def _relaxation(self, point: Point) -> Relaxation:
         if point.place not in self.known:
@@ -101,16 +104,25 @@ class SlowCoherences(Stepper):
         if pairs.misplaced(pairs.filled) > tol:
             return None
         effect = pairs.weigh(self.duration) * self.frames.same_sector
-        kept = effect > tol / 100
-        if len(state) <= SMALL:
-            kept |= (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
-        if crowded := kept.sum() > 2 * MOST_PAIRS:
+        kept, levels, accuracy = effect > tol / 100, len(state), max(tol / 300, 1e-13)
+        slow = (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
+        kept |= slow & (levels <= SMALL)
+        wanted = kept.sum()
+        if wanted > 2 * MOST_PAIRS:
             kept = effect > np.partition(effect, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
-        if (neglected := (effect * ~kept).sum(axis=1).max()) > tol:
-            if crowded and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS and length < self.duration / 1000:
-                raise PhasesMatter  # degenerate levels, which no step makes fewer
+        neglected = (effect * ~kept).sum(axis=1).max()
+        stuck = neglected > tol and min(wanted, (pairs.angle < 0.1).sum()) > 2 * MOST_PAIRS  # on degenerate levels
+        if crowded := self.resolution == np.inf and levels > SMALL and (stuck or kept.sum() > CROWD * levels):
+            kept = slow | (effect > tol / 100)
+            neglected = (effect * ~kept).sum(axis=1).max()
+        elif stuck and length < self.duration / 1000:
+            raise PhasesMatter
+        if neglected > tol:
             return None
-        first, *found = lobatto(stages, kept, state, length, self.resolution, max(tol / 300, 1e-13))
+        if crowded:
+            first, *found = crowded_lobatto(stages, kept, state, length, accuracy)
+        else:
+            first, *found = lobatto(stages, kept, state, length, self.resolution, accuracy)
         # A fast pair that was not kept before only takes up its steady value, which is no error.
         jump = sizes(first - state) * ((pairs.coherence > 0) | (pairs.angle < 3))
         error = (
@@ -124,7 +136,10 @@ class SlowCoherences(Stepper):
 
     def _count_dropped(self, pairs: Pairs, kept: np.ndarray, jump: np.ndarray, at_corner: bool) -> None:
         apart, unresolved = abs(pairs.filled[:, None] - pairs.filled), pairs.unresolved
-        back, fade, end = pairs.returning(), np.exp(-pairs.fading / 2), pairs.stages[2]
+        back, fading, end = pairs.returning(), pairs.fading, pairs.stages[2]
+        if self.lost.max() > self.tol / 30:  # only then is the sharper bound worth its cost
+            fading = np.maximum(fading, pairs.over_step(pairs.bath.telling))
+        fade = np.exp(-fading / 2)
         self.risk *= np.exp(-pairs.length * pairs.bath.out[pairs.stages[1].order])
         self.risk += 2 * np.sqrt(np.square(self.lost * fade * back).sum(axis=1))
         self.unresolved = max(self.unresolved, self.risk.max() / 6)

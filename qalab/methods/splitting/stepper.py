@@ -14,6 +14,7 @@ from qalab.describe.protocol import Gate
 from qalab.frames.algebra import conjugate
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.link import Link, propagator, skipped_crossings
+from qalab.methods.ahead import Ahead
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.doubling import split_twice, turn_twice
 from qalab.methods.splitting.relax import relax
@@ -66,6 +67,7 @@ class Stepper:
     def __init__(self, setup: Setup, frames: Frames) -> None:
         self.frames, self.tol = frames, setup.tol
         self.equation, self.couplings = setup.equation, setup.couplings(frames)
+        self.ahead = Ahead(frames, self.couplings)
         self.steady = getattr(self.equation, "steady", False)
         self.taken = 0  # errors of phase add up, so a run of many steps must take better ones
         self.dropped = np.zeros((frames.levels,) * 2)  # the size of each coherence that is missing from rho
@@ -73,6 +75,7 @@ class Stepper:
 
     def node(self, point: Point) -> Node:
         """The frame and the bath's action at an instant."""
+        self.ahead.wait(point.place)
         frame = self.frames.at(point.place)
         return Node(point, frame, self.equation.at(self.couplings, frame, point.time) if self.couplings else None)
 
@@ -124,6 +127,7 @@ class Stepper:
         first, second = self._halves(whole.start, middle, whole.end)
         halfway, final, error = self._attempt(whole, first, second, rho, watched)
         if error > self.tol and depth < DEEPEST:
+            self.ahead.expect([middle.point.halfway(whole.end.point).place])
             for half, seen in ((first, watched and depth == 0), (second, watched)):
                 for step, rho in self._refine(half, rho, seen, depth + 1):  # noqa: B020
                     yield step, rho

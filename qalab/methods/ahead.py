@@ -1,0 +1,42 @@
+"""Solves on spare cores the frames that a run will soon need."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from qalab.equations.coupling import Coupling
+from qalab.frames.frame import Frames, Place
+from qalab.threads import LARGE, available_threads
+
+
+class Ahead:
+    """Fills the model's memo while it is entered. A frame of few levels in a large space costs more than its step."""
+
+    def __init__(self, frames: Frames, couplings: Sequence[Coupling]) -> None:
+        self.frames, self.couplings = frames, couplings
+        self.pool: ThreadPoolExecutor | None = None
+        self.asked: dict[Place, Future] = {}
+
+    def __enter__(self) -> None:
+        if self.frames.truncated and self.frames.space.size >= LARGE and (threads := available_threads()) > 1:
+            self.pool = ThreadPoolExecutor(min(threads, 4))
+
+    def __exit__(self, *_: object) -> None:
+        if self.pool:
+            self.pool.shutdown(cancel_futures=True)
+        self.pool, self.asked = None, {}
+
+    def expect(self, places: Iterable[Place]) -> None:
+        """Begin on these, in order."""
+        for place in places if self.pool else ():
+            if self.pool and place not in self.asked:
+                self.asked[place] = self.pool.submit(self._solve, place)
+
+    def wait(self, place: Place) -> None:
+        """Let work on a place end, if it has begun. An error is left for the caller to meet in its own try."""
+        if (begun := self.asked.get(place)) and not begun.cancel():
+            begun.exception()
+
+    def _solve(self, place: Place) -> None:
+        frame = self.frames.at(place)
+        for coupling in self.couplings:
+            coupling.transitions(frame)
