@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from qalab.methods.slow.stage import Stage
 
@@ -48,6 +49,16 @@ class Pairs:
         # A fast coherence is a quarter of a turn from acting back, unless a Lamb shift makes up that quarter.
         acting = drive * damping / self.inertia + 4 * np.minimum(shift, plain)
         return self.steady * acting + 2 * self.coherence * self.weight
+
+    def pooled(self, effect: np.ndarray) -> np.ndarray:
+        """The largest effect among pairs that turn into each other, as those of degenerate levels do in any step."""
+        mixed = (self.turn > 0.02) & (self.angle < 0.1)
+        if not mixed.any():
+            return effect
+        count, group = connected_components(mixed, directed=False)
+        largest = np.zeros((count, count))
+        np.maximum.at(largest, (group[:, None], group), effect)
+        return largest[group[:, None], group]
 
     def returning(self) -> np.ndarray:
         """The part of a free oscillation that would go into the populations."""

@@ -103,22 +103,10 @@ class SlowCoherences(Stepper):
         tol = self.tol / max(1, 3 * pairs.filled.max(), self.taken / max(len(state), 16))
         if pairs.misplaced(pairs.filled) > tol:
             return None
-        effect = pairs.weigh(self.duration) * self.frames.same_sector
-        kept, levels, accuracy = effect > tol / 100, len(state), max(tol / 300, 1e-13)
-        slow = (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
-        kept |= slow & (levels <= SMALL)
-        wanted = kept.sum()
-        if wanted > 2 * MOST_PAIRS:
-            kept = effect > np.partition(effect, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
-        neglected = (effect * ~kept).sum(axis=1).max()
-        stuck = neglected > tol and min(wanted, (pairs.angle < 0.1).sum()) > 2 * MOST_PAIRS  # on degenerate levels
-        if crowded := self.resolution == np.inf and levels > SMALL and (stuck or kept.sum() > CROWD * levels):
-            kept = slow | (effect > tol / 100)
-            neglected = (effect * ~kept).sum(axis=1).max()
-        elif stuck and length < self.duration / 1000:
-            raise PhasesMatter
+        kept, neglected, crowded = self._keep(pairs, tol)
         if neglected > tol:
             return None
+        accuracy = max(tol / 300, 1e-13)
         if crowded:
             first, *found = crowded_lobatto(stages, kept, state, length, accuracy)
         else:
@@ -133,6 +121,22 @@ class SlowCoherences(Stepper):
         self._count_dropped(pairs, kept, jump, time in self.corners)
         self.taken += 1
         return found
+
+    def _keep(self, pairs: Pairs, tol: float) -> tuple[np.ndarray, float, bool]:
+        """The pairs to carry, what the others would do to a population, and whether those kept are a crowd."""
+        effect, levels = pairs.weigh(self.duration) * self.frames.same_sector, self.frames.levels
+        slow = (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
+        need = effect if levels <= SMALL else pairs.pooled(effect)
+        kept = wanted = (need > tol / 100) | (slow & (levels <= SMALL))
+        if too_many := wanted.sum() > 2 * MOST_PAIRS:
+            kept = need > np.partition(need, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
+        neglected = (effect * ~kept).sum(axis=1).max()
+        stuck = too_many and neglected > tol and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS  # on degenerate levels
+        if self.resolution == np.inf and levels > SMALL and (stuck or kept.sum() > CROWD * levels):
+            return wanted | slow, (effect * ~(wanted | slow)).sum(axis=1).max(), True
+        if stuck and pairs.length < self.duration / 1000:
+            raise PhasesMatter
+        return kept, neglected, False
 
     def _count_dropped(self, pairs: Pairs, kept: np.ndarray, jump: np.ndarray, at_corner: bool) -> None:
         apart, unresolved = abs(pairs.filled[:, None] - pairs.filled), pairs.unresolved
