@@ -61,7 +61,7 @@ def test_matplotlib_gets_the_numbers_in_the_units_of_the_axes():
 
 def test_bokeh_never_typesets_a_label():
     figure, costly = drawing.Figure(qw.bars((["a"], [1]))), qw.bars((["$$a$$"], [1]), title=r"\[b\]", ylabel=r"\(c\)")
-    assert not figure.update(costly)
+    assert figure.settings(costly) is None
     fresh = drawing.Figure(costly).bokeh
     for label in fresh.title.text, fresh.yaxis[0].axis_label, fresh.xaxis[0].major_label_overrides[0]:
         assert isinstance(label, PlainText)

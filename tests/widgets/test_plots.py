@@ -1,6 +1,7 @@
 import io
 import json
 import re
+from base64 import b64decode
 
 import holoviews as hv
 import numpy as np
@@ -57,7 +58,8 @@ def test_an_updated_figure_equals_a_fresh_one(kind):
     errors = {} if kind is qw.heatmap else {"error": 0.1}
     after = kind(GRID[:2] * 7, title="after", hlines={"b": 50}, **errors)
     updated, fresh = Figure(kind(GRID, title="before", hlines={"a": 2}, **errors)), Figure(after)
-    assert updated.update(after)
+    for model, values in updated.settings(after):
+        model.update(**values)
     assert drawn(updated) == drawn(fresh)
     for ours, theirs in zip(
         updated.bokeh.renderers, hv.render(after.holoviews(), backend="bokeh").renderers, strict=True
@@ -66,7 +68,7 @@ def test_an_updated_figure_equals_a_fresh_one(kind):
             np.testing.assert_allclose(ours.data_source.data[name], column, err_msg=name)
     for part in (lambda f: f.title.text, lambda f: f.y_range.end, lambda f: f.legend[0].items[-1].label):
         assert part(updated.bokeh) == part(fresh.bokeh)
-    assert not updated.update(kind(GRID.assign_coords(level=[1, 2]), logy=True))
+    assert updated.settings(kind(GRID.assign_coords(level=[1, 2]), logy=True)) is None
 
 
 def test_a_heat_map_puts_each_value_at_its_coordinates():
@@ -136,18 +138,16 @@ def test_the_csv_holds_what_is_shown():
     assert rows.iloc[-1][["series", "y", "error"]].tolist() == ["Success", 0.5, 0.01]
 
 
-def test_a_live_plot_sends_one_patch_and_catches_a_late_view_up():
+def test_a_live_plot_sends_one_message_and_a_new_figure_only_for_a_new_shape():
     live, sent = LivePlot(qw.lines(GRID, title="before")), []
-    live.send = sent.append
+    live._send = lambda message, buffers=None: sent.append(message["state"])
     live.show(qw.lines(GRID * 2, title="after"))
-    assert (
-        len(sent) == 3
-        and {"attr": "text", "new": "after"}.items()
-        <= next(event for event in json.loads(sent[2]["payload"])["events"] if event.get("attr") == "text").items()
-    )
-    assert "after" not in live.get_state()["render_bundle"]
-    live._view_count = 1
-    assert '"after"' in live.get_state()["render_bundle"]
+    live.show(qw.lines(GRID * 2, title="after"))
+    live.show(qw.markers(GRID))
+    assert [set(state) for state in sent] == [{"numbers"}, {"numbers", "figure"}]
+    settings = list(json.loads(sent[0]["numbers"]).values())
+    columns = [np.frombuffer(b64decode(each["data"]["y"])) for each in settings if "data" in each]
+    assert {"text": "after"} in settings and np.array_equal(columns, 2 * GRID.T)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Draws a laid-out plot with HoloViews and Bokeh, in the one style that all notebooks share."""
 
+import json
 import re
 from math import ceil
 from typing import Any
@@ -24,6 +25,8 @@ figure.height = height + row * rows;
 _TEX = re.compile(r"\$\$|\\[(\[]")  # Bokeh typesets what follows these
 _FILLED = ("markers", "band", "bars")
 _BOX = ["x0", "y0", "x1", "y1"]
+
+Settings = list[tuple[Any, dict[str, Any]]]
 
 
 def _element(layer: Layer) -> Any:
@@ -91,14 +94,15 @@ class Figure:
         self.shape, self.bokeh = _shape(layout), drawn.state
         self._marks = [part.handles["glyph_renderer"] for part in drawn.subplots.values()]
         self._dress(layout)
-        self._fill(layout)
+        self._axes = {name: getattr(self.bokeh, f"{name}axis")[0] for name in "xy"}
+        self._colorbar = self.bokeh.select_one(ColorBar)
+        for model, values in self._settings(layout):
+            model.update(**values)
 
-    def update(self, plot: PlotData) -> bool:
-        """Show `plot` if it has this figure's shape, and say whether it has."""
+    def settings(self, plot: PlotData) -> Settings | None:
+        """What to set in which of the figure's models to show `plot`, or None if that has another shape."""
         layout = Layout.of(plot)
-        if fits := _shape(layout) == self.shape:
-            self._fill(layout)
-        return fits
+        return self._settings(layout) if _shape(layout) == self.shape else None
 
     def _dress(self, layout: Layout) -> None:
         figure, height = self.bokeh, layout.plot.height or HEIGHT
@@ -132,30 +136,42 @@ class Figure:
             getattr(figure, f"{axis}axis").ticker = getattr(figure, f"{axis}grid").ticker = FixedTicker()
         figure.xgrid.visible = not layout.names
 
-    def _fill(self, layout: Layout) -> None:
-        figure, labels = self.bokeh, layout.labels
+    def _settings(self, layout: Layout) -> Settings:
+        figure, labels, plot = self.bokeh, layout.labels, layout.plot
+        found: Settings = []
         for mark, layer in zip(self._marks, layout.layers):
             if layer.kind == "cells":
-                for colours in (mark.glyph.fill_color, mark.glyph.line_color):
-                    colours.transform.update(low=layout.limits["z"][0], high=layout.limits["z"][1])
-                figure.select_one(ColorBar).update(title=_plain(labels["z"]), title_text_font_style="normal")
+                scale = dict(zip(("low", "high"), layout.limits["z"]))
+                found += [(colours.transform, scale) for colours in (mark.glyph.fill_color, mark.glyph.line_color)]
+                found += [(self._colorbar, {"title": _plain(labels["z"]), "title_text_font_style": "normal"})]
             else:
                 strokes = {"line_color": layer.color} if layer.kind != "bars" else {}
-                mark.glyph.update(**strokes, **{"fill_color": layer.color} if layer.kind in _FILLED else {})
-            mark.data_source.data, mark.name = _columns(layer), layer.label or layout.plot.title
-        for entry, label in zip(self._entries, layout.legend):
-            entry.label = {"value": label + "   "}  # Bokeh has one spacing for rows and columns
-        for span, (low, high) in ((figure.x_range, layout.limits["x"]), (figure.y_range, layout.limits["y"])):
-            span.update(start=low, end=high, reset_start=low, reset_end=high)
-        figure.title.text = _plain(layout.title)
-        figure.xaxis.axis_label, figure.yaxis.axis_label = _plain(labels["x"]), _plain(labels["y"])
+                found += [(mark.glyph, strokes | ({"fill_color": layer.color} if layer.kind in _FILLED else {}))]
+            found += [(mark.data_source, {"data": _columns(layer)}), (mark, {"name": layer.label or plot.title})]
+        # Bokeh has one spacing for the rows and the columns of a legend.
+        found += [(entry, {"label": {"value": label + "   "}}) for entry, label in zip(self._entries, layout.legend)]
+        ticks = layout.ticks
+        for name, axis in self._axes.items():
+            (low, high), look = layout.limits[name], {"axis_label": _plain(labels[name])}
+            span = getattr(figure, f"{name}_range")
+            found += [(span, {"start": low, "end": high, "reset_start": low, "reset_end": high})]
+            if name in ticks:
+                found += [(axis.ticker, {"ticks": list(ticks[name])})]
+                look["major_label_overrides"] = {place: _plain(words) for place, words in ticks[name].items()}
+            if name == "x":
+                look["major_label_orientation"] = 0.6 if layout.slanted(64) else 0
+            found += [(axis, look)]
         shown = "y" if layout.names else "xyz" if any(layer.kind == "cells" for layer in layout.layers) else "xy"
-        self._hover.tooltips = [("", "$name"), *((labels[axis] or axis, f"@{axis}") for axis in shown)]
-        for name, ticks in layout.ticks.items():
-            axis = getattr(figure, f"{name}axis")[0]
-            axis.ticker.ticks = list(ticks)
-            axis.major_label_overrides = {place: _plain(words) for place, words in ticks.items()}
-        figure.xaxis.major_label_orientation = 0.6 if layout.slanted(64) else 0
+        tips = [("", "$name"), *((labels[axis] or axis, f"@{axis}") for axis in shown)]
+        # From these, player.js knows where on this plot an instant and a level lie.
+        axes = {"clock": plot.clock, "heights": plot.heights, "sizes": [plot.scale(name)[1] for name in "xy"]}
+        tags = {"tags": [json.dumps(axes)] if plot.clock else []}
+        return [
+            *found,
+            (figure.title, {"text": _plain(layout.title)}),
+            (self._hover, {"tooltips": tips}),
+            (figure, tags),
+        ]
 
 
 def _plain(words: str) -> Any:
@@ -171,5 +187,6 @@ def _shape(layout: Layout) -> tuple:
     plot, looks = layout.plot, [(each.kind, each.style, each.alpha, each.width) for each in layout.layers]
     axes = (plot.x.log, plot.y.log, plot.z.log, plot.height, bool(layout.names), list(layout.ticks))
     # Bokeh does not follow a label that turns from a string into a PlainText, so such a plot is drawn anew.
-    guarded = [words for words in (layout.title, *layout.labels.values(), *layout.names) if _TEX.search(words)]
+    written = [(layout.title,), *zip(layout.labels.values()), *(tuple(each.items()) for each in layout.ticks.values())]
+    guarded = [(place, words) for place, words in enumerate(written) if _TEX.search(str(words))]
     return looks, axes, list(layout.legend.values()), _entry_width(layout), guarded

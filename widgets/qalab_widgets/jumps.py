@@ -52,4 +52,6 @@ def trajectory(run: qa.Run, path: int = 0, levels: int = 4, *, x: str = "time", 
         "ylim": (-0.04 * top, top),
         "colors": {"levels": "#c5cdd5", "the trajectory": "black"},
     }
-    return replace(lines({"levels": behind, "the trajectory": line}, x=x, **usual | options), run=run)
+    return replace(
+        lines({"levels": behind, "the trajectory": line}, x=x, **usual | options), run=run, heights="relative"
+    )

@@ -36,6 +36,7 @@ def spectrum(
     if gap:
         usual["title"] = f"Minimum gap {gap.size / qa.GHz:.4g} GHz, at s = {gap.s:.3f}"
     drawn = by_level(lines(lowest, **usual | options), lowest.level.values.tolist(), options)
+    drawn = replace(drawn, heights="relative" if relative else "absolute")
     if not gap:
         return drawn
     foot = 0 if relative else float(energies.sel(s=gap.s, method="nearest")[0])
@@ -99,6 +100,7 @@ def _protocol(protocol: qa.Protocol, **options: Any) -> Plot:
     curves = {"s": protocol.points} | ({} if protocol.gain is None else {"gain of h": protocol.gain})
     usual = {"title": "Protocol", "xlabel": "Time", "xunit": "ns", "ylabel": " and ".join(curves)}
     drawn = lines({name: tuple(points.T) for name, points in curves.items()}, **usual | options)
+    drawn = replace(drawn, clock="time")
     times = np.array([time for time, _ in protocol.pulses])
     return drawn * markers((times, protocol.s(times)), label="pulse") if len(times) else drawn
 

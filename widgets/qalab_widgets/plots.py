@@ -100,6 +100,7 @@ def _plot(
         axes.append((_axis(across), _axis(array)))
         names = () if across.dtype.kind in "iuf" else tuple(map(str, across.values))
         positions = np.arange(len(names), dtype=float) if names else across.values.astype(float)
+        values = array.values.astype(float)  # xarray takes longer to pick a row than Bokeh to draw it
         for entry, where in _legend(array, across):
             # With two things to tell apart, colour follows the dimension and the dash follows the label.
             both = bool(entry) and len(given) > 1 and kind in ("line", "steps")
@@ -109,8 +110,8 @@ def _plot(
                     kind,
                     name,
                     positions,
-                    array[where].values.astype(float),
-                    None if spread is None else spread[where].values,
+                    values[where],
+                    None if spread is None else spread[where],
                     names=names,
                     hue=entry if both else name,
                     family=str(key) if both else "",
@@ -119,7 +120,10 @@ def _plot(
                     sigmas=sigmas,
                 )
             )
-    return _with_options(Plot(tuple(series), *axes[0]), **options)
+    plot = _with_options(Plot(tuple(series), *axes[0]), **options)
+    # A time in any other unit has been converted by the caller, so no instant can be found on it.
+    follows = across.name in ("s", "fraction", "legs") or (across.name == "time" and plot.x.unit == "ns")
+    return replace(plot, clock=str(across.name) if follows and not names else "")
 
 
 def _with_options(
@@ -164,11 +168,11 @@ def _array(data: Any) -> xr.DataArray:
     return data
 
 
-def _spread(error: Any, array: xr.DataArray) -> xr.DataArray:
+def _spread(error: Any, array: xr.DataArray) -> np.ndarray:
     if isinstance(error, xr.DataArray) and set(error.dims) == set(array.dims):
         error = error.transpose(*array.dims)
     try:
-        return array.copy(data=np.broadcast_to(np.asarray(error, float), array.shape))
+        return np.broadcast_to(np.asarray(error, float), array.shape)
     except ValueError:
         raise checks.refusal("the shape of error", f"that of the data, {array.shape}", np.shape(error)) from None
 
@@ -178,15 +182,17 @@ def _coordinate(array: xr.DataArray, x: str | None) -> xr.DataArray:
         return xr.DataArray(array.time.values / array.time.values.max(), dims=array.time.dims, name=x)
     if x is None:
         return array["time" if "time" in array.dims else array.dims[0]]
-    known = [str(name) for name in (*array.dims, *array.coords) if array[name].ndim == 1]
+    known = [*map(str, array.dims), *(str(name) for name, each in array.coords.variables.items() if each.ndim == 1)]
     return array[checks.choice("x", x, dict.fromkeys(known))]
 
 
-def _legend(array: xr.DataArray, across: xr.DataArray) -> list[tuple[str, dict[Any, int]]]:
+def _legend(array: xr.DataArray, across: xr.DataArray) -> list[tuple[str, Any]]:
+    """The entry of each series, and its index in the array's values."""
     for other in set(array.dims) - set(across.dims):
-        values, units = array[other].values.tolist(), array[other].attrs.get("units")
-        return [(coordinate_label(str(other), value, units), {other: i}) for i, value in enumerate(values)]
-    return [("", {})]
+        along, before = array[other], (slice(None),) * array.dims.index(other)
+        values, units = along.values.tolist(), along.attrs.get("units")
+        return [(coordinate_label(str(other), value, units), (*before, i)) for i, value in enumerate(values)]
+    return [("", ...)]
 
 
 def _axis(array: xr.DataArray) -> Axis:

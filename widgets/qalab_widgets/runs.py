@@ -64,15 +64,17 @@ def populations(runs: Run | Mapping[str, Run], levels: Any = None, **options: An
     """
     runs = _labelled(runs)
     if levels is None:
-        peaks = pd.concat([run.populations.max("time").to_series() for run in runs.values()], axis=1).max(axis=1)
-        levels = sorted(peaks.round(9).nlargest(4).index)
+        peaks = np.zeros(max(run.levels for run in runs.values()))
+        for run in runs.values():
+            peaks[: run.levels] = np.fmax(peaks[: run.levels], run.populations.values.max(axis=0))
+        levels = sorted(np.argsort(-peaks.round(9), kind="stable")[:4].tolist())
     wanted = range(levels) if isinstance(levels, int) else levels
 
     def kept(array: xr.DataArray) -> xr.DataArray:
-        return array.sel(level=[k for k in wanted if k in array.level.values])
+        return array.isel(level=[int(k) for k in wanted if k in range(array.sizes["level"])])
 
     options = {"title": "Level populations", "ylim": None if options.get("logy") else (-0.03, 1.03)} | options
-    numbers = [level for run in runs.values() for level in kept(run.populations).level.values.tolist()]
+    numbers = [level for run in runs.values() for level in wanted if level in range(run.levels)]
     return by_level(_along(runs, "populations", kept, options), numbers, options)
 
 
@@ -82,8 +84,10 @@ def likeliest(runs: Run | Mapping[str, Run], count: int = 6, **options: Any) -> 
     If none is among them, the likeliest right answer is added.
     """
     runs = _labelled(runs)
-    top = pd.concat([run.likeliest(count) for run in runs.values()])
-    names = list(top.sort_values("probability", ascending=False, kind="stable").bits.unique()[:count])
+    top = [
+        row for frame in (run.likeliest(count) for run in runs.values()) for row in zip(frame.probability, frame.bits)
+    ]
+    names = list(dict.fromkeys(bits for _, bits in sorted(top, key=lambda row: -row[0])))[:count]
     right = _right_answers(_first(runs))
     names += right[:1] if not set(right) & set(names) else []
     chances = {label: (np.array(names), [run.probability(bits) for bits in names]) for label, run in runs.items()}

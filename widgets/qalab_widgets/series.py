@@ -33,7 +33,11 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class PlotData:
-    """Series on one set of axes. `right` names the categories that are right answers, and `run` is what it shows."""
+    """Series on one set of axes. `right` names the categories that are right answers, and `run` is what it shows.
+
+    `clock` is "time", "s", "fraction" or "legs" if x follows an anneal, and `heights` is "relative" or "absolute" if
+    y is the energy of its levels. A player draws on such plots.
+    """
 
     series: tuple[Series, ...]
     x: Axis = Axis()
@@ -46,6 +50,8 @@ class PlotData:
     height: int | None = None
     right: tuple[str, ...] = ()
     run: Run | None = None
+    clock: str = ""
+    heights: str = ""
 
     def scale(self, axis: str) -> tuple[str, float]:
         """The label of the "x", "y" or "z" axis, and the size of its unit."""
