@@ -99,7 +99,8 @@ class Explorer:
 
     def params_file(self) -> str:
         """The settings as YAML, for `papermill -f`."""
-        return yaml.safe_dump(self.parameters, sort_keys=False, allow_unicode=True)
+        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # every move writes it, and libyaml is the quicker
+        return yaml.dump(self.parameters, Dumper=dumper, sort_keys=False, allow_unicode=True)
 
     def python(self) -> str:
         """A program that makes this view without the controls."""

@@ -20,6 +20,7 @@ from qalab_widgets.view import Plot, Table, View, text
 from qalab_widgets.wording import for_controls
 
 _FILES = {  # made only when they are asked for, since that takes longer than most anneals
+    "Data (CSV)": ("data.csv", "text/csv", "The numbers of every panel"),
     "SVG": ("figure.svg", "image/svg+xml", "The panels as a figure to edit"),
     "PDF": ("figure.pdf", "application/pdf", "The panels as a figure for a paper"),
     "Run (netCDF)": ("run.nc", "application/x-netcdf", "The whole run, for qa.load or xarray"),
@@ -105,13 +106,12 @@ class Frame:
         self._become("draft")
 
     def finish(self, view: View, warnings: list[str]) -> None:
-        self.draw(view)
+        if view is not self.drawn:
+            self._draw(view)
         self.message.value = "".join(self._notice("warning", "status", each) for each in warnings)
-        data = _link("Data (CSV)", "data.csv", "text/csv", csv_bytes(view.to_frame()))
-        settings = _link("Settings (YAML)", "params.yaml", "text/yaml", self.explorer.params_file().encode())
-        self.links.value = data + settings
-        for label, button in self.downloads.items():
-            button.layout.display = None if (view.run if label.startswith("Run") else view.panels) else "none"
+        self.links.value = _link("Settings (YAML)", "params.yaml", "text/yaml", self.explorer.params_file().encode())
+        for label, needed in {"SVG": view.panels, "PDF": view.panels, "Run (netCDF)": view.run}.items():
+            self.downloads[label].layout.display = None if needed else "none"
         self._write_code()
         self._become("ready")
 
@@ -133,6 +133,8 @@ class Frame:
                 with TemporaryDirectory() as folder:
                     self.drawn.run.save(Path(folder, name))
                     content = Path(folder, name).read_bytes()
+            elif name == "data.csv":
+                content = csv_bytes(self.drawn.to_frame())
             else:
                 content = replace(self.drawn, panels=self._panels(self.drawn)).file(name.partition(".")[2])
         except InputError as refusal:
@@ -163,9 +165,11 @@ class Frame:
                     widget.show(panel)
                 else:
                     widget = LivePlot(panel)
-            else:
+            elif isinstance(panel, Table):
                 widget = widget if isinstance(widget, ipw.HTML) else ipw.HTML()
                 widget.value = panel.html()
+            else:  # any other panel draws itself, and may reuse the widget that stood in its place, of whatever kind
+                widget = panel.live(widget)
             new.append(widget)
         self.grid.children = new
         self.grid._dom_classes = ("qa-grid", f"qa-columns-{min(view.columns, max(1, len(new)))}")

@@ -1,7 +1,7 @@
 // What an explorer must do without waiting for its kernel.
 if (!window.qalabPage) {
   window.qalabPage = true;
-  const until = (test, then, tries = Infinity) => test() ? then() : tries && setTimeout(until, 30, test, then, tries - 1);
+  const until = (test, then, tries = Infinity) => test() ? then() : tries && setTimeout(until, 10, test, then, tries - 1);
 
   // Veil the results at once. The kernel repeats a count that was sent after the move, and by then it has taken over.
   // Two views of one explorer share that count.
@@ -31,6 +31,6 @@ if (!window.qalabPage) {
     const explorer = target.closest?.(".qa-download")?.closest(".qa-explorer");
     if (!explorer) return;
     const link = () => explorer.querySelector(".qa-made a"), old = link();
-    until(() => link() && link() != old, () => link().dataset.taken || (link().dataset.taken = "yes", link().click()), 4000);
+    until(() => link() && link() != old, () => link().dataset.taken || (link().dataset.taken = "yes", link().click()), 12000);
   }, true);
 }
