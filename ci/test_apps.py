@@ -203,7 +203,7 @@ def test_rapid_moves_pin_downloads_reset_and_reload(visit):
     assert_workbench_shows(student, 10)
     assert student.curve("pinned open, level 0") == first
 
-    rows = pd.read_csv(student.download("Data (CSV)"))
+    rows = pd.read_csv(student.download("Data (CSV)")).query("pin.isna()")
     assert rows[rows.series == "open, level 0"].y.astype(float).tolist() == pytest.approx(
         student.curve("open, level 0")
     )
@@ -308,6 +308,13 @@ def test_jupyterlab_runs_the_workbench_and_survives_a_reload_and_a_restart(chrom
         student.explorer.scroll_into_view_if_needed()
         assert_workbench_shows(student.settle(), 1)
         assert_workbench_shows(student.change(lambda: student.type("duration_us", 10)), 10)
+        student.press("Share")
+        link = student.explorer.get_by_label("Link to these settings")
+        expect(link).to_have_value(re.compile(r"^[^?]*/workbench.ipynb#explorer=anneal&.*&duration_us=10\.0&"))
+        pasted = student.explorer.get_by_placeholder("paste a link")
+        for duration in ("0.1", "10.0"):
+            pasted.fill(re.sub(r"duration_us=[^&]*", f"duration_us={duration}", link.input_value()))
+            assert_workbench_shows(student.change(lambda: pasted.press("Enter")), float(duration))
         assert student.errors == []
 
         expect(page.locator(".qa-still").first).to_contain_text("with duration_us = 10")

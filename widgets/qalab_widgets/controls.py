@@ -1,6 +1,7 @@
 """What every control is, and how several combine to give one object."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -202,6 +203,11 @@ class Group(Control):
         for member in self.members.values():
             yield from member.inputs()
 
+    def _adapt(self) -> None:
+        """Let each input adapt to the others."""
+        for each in self.inputs():
+            each.follow(self.settings)
+
     def refresh(self, settings: Settings) -> None:
         super().refresh(settings)
         for member in self.members.values():
@@ -218,6 +224,19 @@ class Group(Control):
         rows = [each.widget for each in self.members.values() if not isinstance(each, Fixed)]
         self._picture = ipw.HTML().add_class("qa-sketch")
         return ipw.VBox([*heading, *rows, self._picture]).add_class("qa-group")
+
+
+@contextmanager
+def trial(control: Control) -> Iterator[None]:
+    """Inside it the inputs may be set, and no widget shows that. Afterwards they are as they were."""
+    saved = [(vars(each), dict(vars(each))) for each in control.inputs()]
+    for held, _ in saved:
+        held.pop("widget", None)
+    try:
+        yield
+    finally:
+        for held, before in saved:
+            held.update(before)
 
 
 Offer = tuple[Any, Callable[[Any], Control]]

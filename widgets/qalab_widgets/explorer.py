@@ -13,19 +13,22 @@ from uuid import uuid4
 import yaml
 from IPython.display import display
 
-from qalab import InputError, checks
+from qalab import InputError, checks, record
 from qalab.compiled import announcing
 from qalab.progress import reporting
 from qalab_widgets.caught import caught_warnings
 from qalab_widgets.controls import Group, Settings
+from qalab_widgets.owner import reason
 from qalab_widgets.pace import Pace
 from qalab_widgets.page import in_app, load_scripts, skipping, wants_pictures
 from qalab_widgets.picture import Picture
+from qalab_widgets.scan import columns
 from qalab_widgets.source import Script
 from qalab_widgets.view import View, panels, text
 from qalab_widgets.worker import Post, Superseded, Worker
 
 Heard = Callable[[float, float, Pace], None]  # takes a stage's fraction, the seconds so far, and the pace
+_SWEPT: list["Explorer"] = []  # those of a sweep's point
 
 
 class Explorer:
@@ -45,11 +48,14 @@ class Explorer:
             raise InputError(f"each control needs a parameter name of its own, got {', '.join(names)}")
         self._takes_progress = "progress" in inspect.signature(compute).parameters
         self.name = f"qa-{uuid4().hex}"  # of its element on the page
+        self._title = getattr(compute, "__name__", type(compute).__name__)  # by which links and sweeps know it
         self._worker, self._picture = Worker(), Picture(self.name)
         self._stages: list[float] = []
         self._frame: Any = None
         self.controls.observe(self.start)
         self.set()
+        if skipping():
+            _SWEPT.append(self)
 
     @property
     def values(self) -> dict[str, Any]:
@@ -74,14 +80,13 @@ class Explorer:
         if skipping():
             return
         self._worker.cancel()
-        views: deque[View] = deque(maxlen=1)
         try:
             with self._worker.turn, reporting(not in_app(), "explorer") as report:
-                caught = self._run(self.controls.state, lambda done, *_: report(done), views.append)
+                view, caught = self._last(self.controls.state, lambda done, *_: report(done))
         except BaseException as error:
             self._fail(error)
             raise
-        self._finish(views[0] if views else None, caught)
+        self._finish(view, caught)
         for warning in caught:
             warnings.warn(warning, stacklevel=2)
 
@@ -126,18 +131,19 @@ class Explorer:
             load_scripts()
             bundle = self.widget._repr_mimebundle_() | {"text/plain": "Run this cell to get the explorer's controls."}
             display(bundle, raw=True)
-        if wants_pictures() and (view := self._for_a_sweep if skipping() else self.view):
+        if wants_pictures() and (view := self._for_a_picture() if skipping() else self.view):
             self._picture.show(view, self._caption())
 
     @cached_property
-    def _for_a_sweep(self) -> View | None:
+    def _for_a_sweep(self) -> tuple[View | None, list[Warning]]:
+        return self._last(self.controls.state, lambda *_: None)
+
+    def _for_a_picture(self) -> View | None:
         """The view, or why there is none: a picture must not cost a point its results."""
-        views: deque[View] = deque(maxlen=1)
         try:
-            self._run(self.controls.state, lambda *_: None, views.append)
+            return self._for_a_sweep[0]
         except Exception as error:
             return panels({"No picture": str(error)})
-        return views[0] if views else None
 
     def _caption(self) -> str:
         moved = [
@@ -146,13 +152,17 @@ class Explorer:
         return "A picture of the explorer" + f", with {', '.join(moved)}" * bool(moved) + "."
 
     def _settle(self) -> None:
-        for each in self._inputs.values():
-            each.follow(self.controls.settings)
+        self.controls._adapt()
         self._picture.cancel()
         vars(self).pop("_for_a_sweep", None)
         if self._frame:
             self._frame.wait()
-            self.controls.refresh(self.controls.settings)
+
+    def _last(self, state: Settings, heard: Heard) -> tuple[View | None, list[Warning]]:
+        """The sharpest view of a state, and its warnings."""
+        views: deque[View] = deque(maxlen=1)
+        caught = self._run(state, heard, views.append)
+        return views[0] if views else None, caught
 
     def _run(self, state: Settings, heard: Heard, show: Callable[[View], None]) -> list[Warning]:
         pace, began = Pace(self._stages), time.monotonic()
@@ -225,7 +235,16 @@ class Explorer:
     def _fail(self, error: BaseException) -> None:
         self.view = None
         if self._frame:
-            reason = (
-                str(error) if isinstance(error, InputError) else f"This failed with {type(error).__name__}: {error}"
-            )
-            self._frame.fail(reason.rstrip(".") + ".")
+            self._frame.fail(reason(error))
+
+
+def record_readout(function: str) -> None:
+    """In a point of a sweep whose file says `explorer: function`, record the readout of that function's explorer."""
+    found = [each for each in _SWEPT if each._title == function]
+    if len(found) != 1:
+        known = ", ".join(each._title for each in _SWEPT) or "none"
+        raise InputError(f"exactly one explorer must have a function named {function}; outside its studies: {known}")
+    view, caught = found[0]._for_a_sweep
+    for warning in caught:
+        warnings.warn(warning, stacklevel=2)
+    record(**columns(view.readout if view else {}))

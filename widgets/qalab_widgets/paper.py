@@ -108,7 +108,7 @@ def _mark(ax: Any, layer: Layer, layout: Layout, small: dict[str, Any]) -> Any:
         return ax.fill_between(c["x"], c["y0"], c["y1"], color=color, alpha=layer.alpha, linewidth=0)
     if layer.kind == "whiskers":
         return ax.add_collection(LineCollection(_boxes(c)[:, ::2], colors=color, linewidths=0.8))
-    fill = {"facecolor": color, "linewidth": 0} if layer.alpha else {"fill": False, "linewidth": 0.6}
+    fill = {"facecolor": color, "linewidth": 0} if layer.alpha else {"fill": False, "ec": color, "lw": 0.6}
     bars = ax.bar(c["x0"], c["y1"] - c["y0"], c["x1"] - c["x0"], c["y0"], align="edge", label=layer.label, **fill)
     return bars[0] if len(bars) else bars
 
