@@ -32,7 +32,7 @@ def scan(student, low, high, count):
     expect(panel).to_contain_text(f"Done: {count} of {count} points.")
     with student.page.expect_download() as download:
         enter(panel.get_by_role("button", name="Sweep file"))
-    marks = {mark["label"]: mark for mark in student.settle().plotted()[0]["marks"]}
+    marks = {mark["label"]: mark for mark in student.settle().plotted()[0]["marks"] if mark["x"]}
     enter(student.explorer.get_by_role("button", name="Scan", exact=True))
     return marks, download.value.path()
 
