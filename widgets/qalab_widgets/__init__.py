@@ -18,9 +18,11 @@ from qalab_widgets.jumps import trajectory
 from qalab_widgets.model_controls import ModelControl, ProblemControl, ScheduleControl
 from qalab_widgets.noise import FluctuatorControl
 from qalab_widgets.objects import spectrum
+from qalab_widgets.player import watch
 from qalab_widgets.plots import bars, heatmap, histogram, lines, markers, steps
 from qalab_widgets.runs import answers, likeliest, plot, populations
 from qalab_widgets.sampling import Solver, sharpen
+from qalab_widgets.scene import spins
 from qalab_widgets.view import panels, table
 
 __all__ = [
@@ -61,7 +63,9 @@ __all__ = [
     "populations",
     "sharpen",
     "spectrum",
+    "spins",
     "steps",
     "table",
     "trajectory",
+    "watch",
 ]

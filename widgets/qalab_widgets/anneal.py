@@ -6,13 +6,15 @@ import qalab as qa
 from qalab_widgets.anneal_controls import BathControl, ProtocolControl, SolverControl
 from qalab_widgets.explorer import Explorer
 from qalab_widgets.model_controls import ModelControl
+from qalab_widgets.player import watch
 from qalab_widgets.runs import plot
+from qalab_widgets.scene import spins
 
 
 def anneal(model, protocol, bath, solver, initial, progress):  # type: ignore[no-untyped-def]  # shown to students
     closed = qa.schrodinger(model, protocol, initial=initial, progress=progress)
-    for run in solver.runs(model, protocol, bath, initial=initial, progress=progress):
-        yield plot({"open": run, "closed": closed}, x="legs"), plot(model)
+    for run in solver.runs(model, protocol, bath, initial=initial, observables=spins(model), progress=progress):
+        yield plot({"open": run, "closed": closed}, x="legs"), plot(model), watch(run, height=270)
 
 
 def explore(model: qa.Model | None = None, *, operators: Any = None, initial: Any = None) -> Explorer:

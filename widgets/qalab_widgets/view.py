@@ -51,7 +51,7 @@ class Shown:
         from qalab_widgets import paper
 
         view = panels(self)
-        if not (plots := view.plots):
+        if not (plots := view.drawings):
             raise InputError("there is no plot here to draw")
         if ax is None:
             from matplotlib import pyplot
@@ -61,7 +61,7 @@ class Shown:
             axes = list(np.ravel(ax))
             if len(axes) != len(plots) or not all(isinstance(each, Axes) for each in axes):
                 raise checks.refusal("ax", f"matplotlib axes for each plot, {len(plots)} in all", ax)
-            axes = [paper.draw(plot, each) for plot, each in zip(plots, axes)]
+            axes = [plot(each) if callable(plot) else paper.draw(plot, each) for plot, each in zip(plots, axes)]
         return axes[0] if len(axes) == 1 else axes
 
     def _ipython_display_(self) -> None:
@@ -81,7 +81,8 @@ class Plot(PlotData, Shown):
         checks.instance("what is laid over a plot", other, Plot, "qw.markers(data)")
         axes = {name: getattr(self, name).joined(getattr(other, name)) for name in "xyz"}
         joined = {name: getattr(self, name) + getattr(other, name) for name in ("series", "hlines", "vlines", "right")}
-        return replace(self, title=self.title or other.title, run=self.run or other.run, **axes, **joined)
+        either = {name: getattr(self, name) or getattr(other, name) for name in ("title", "run", "clock", "heights")}
+        return replace(self, **either, **axes, **joined)
 
     def over(self, pinned: "Plot") -> "Plot":
         """This plot with the curves of an earlier one faint behind it, if their axes agree."""
@@ -135,26 +136,59 @@ class Table(Shown):
 
     def html(self) -> str:
         """The table, with every cell escaped."""
-        words = self.words()
-        head = "".join(f"<th>{escape(name)}</th>" for name in words.columns)
-        rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in words.values)
+        head = "".join(f"<th>{escape(str(name))}</th>" for name in self.rows.columns)
+        rows = ("".join(f"<td>{escape(text(cell))}</td>" for cell in row) for row in self.rows.to_numpy(object))
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         return f'<div class="qa-table"><b>{escape(self.title)}</b><table><tr>{head}</tr>{body}</table></div>'
 
 
+class Moving(Shown):
+    """A panel that the browser animates. Where no script runs, and in a figure, it stands still."""
+
+    title: str
+    run: Run
+
+    @property
+    def has_still(self) -> bool:
+        """Whether there is anything to see of it in a figure."""
+        raise NotImplementedError
+
+    def still(self, ax: Any) -> Any:
+        """Draw it on matplotlib axes, and give them back."""
+        raise NotImplementedError
+
+    def to_frame(self) -> pd.DataFrame:
+        """Its numbers, in the columns of a plot's."""
+        raise NotImplementedError
+
+    def html(self) -> str:
+        """The panel as HTML that needs no kernel."""
+        raise NotImplementedError
+
+    def live(self, previous: Any) -> Any:
+        """Its widget in an explorer: the `previous` one in its place, brought up to date, if that will do."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True, eq=False)
 class View(Shown):
-    """Plots and tables in a grid, under a readout of {label: value}. `run` is the one that an explorer offers."""
+    """Panels in a grid, under a readout of {label: value}. `run` is the one that an explorer offers."""
 
-    panels: tuple[Plot | Table, ...] = ()
+    panels: tuple[Plot | Table | Moving, ...] = ()
     readout: Mapping[str, Any] = field(default_factory=dict)
     columns: int = 2
     run: Run | None = None
 
     @property
     def plots(self) -> list[Plot]:
-        """The panels that are not tables."""
+        """The panels that have axes."""
         return [panel for panel in self.panels if isinstance(panel, Plot)]
+
+    @property
+    def drawings(self) -> list[Any]:
+        """What a picture of the view has: its plots, and a function that draws each moving panel on axes."""
+        seen = [each for each in self.panels if isinstance(each, Plot) or (isinstance(each, Moving) and each.has_still)]
+        return [each.still if isinstance(each, Moving) else each for each in seen]
 
     def csv(self) -> str:
         """All that is shown, as one table."""
@@ -180,27 +214,30 @@ class View(Shown):
         if format == "html":
             head = f'<!DOCTYPE html><meta charset="utf-8"><title>qalab</title><script>{bokeh_script()}</script>'
             return f"{head}<body>{self.html()}".encode()
-        from qalab_widgets.paper import Panel, render  # the plotting libraries take seconds to load
+        from qalab_widgets.paper import render  # the plotting libraries take seconds to load
 
-        if not self.panels:
+        parts: list[Any] = []
+        for each in self.panels:
+            parts += [(each.title, each.words())] if isinstance(each, Table) else View((each,)).drawings
+        if not parts:
             raise InputError("there is no plot or table here to draw")
-        parts: list[Panel] = [each if isinstance(each, Plot) else (each.title, each.words()) for each in self.panels]
         return render(parts, self.columns, format, width)
 
     def bundle(self, live: bool) -> dict[str, Any]:
         """A notebook's output. It has a picture of the plots, which BokehJS replaces if they are `live` and it runs."""
         bundle, picture = {"text/plain": "\n".join(map(repr, self.plots)) or "View"}, ""
-        if self.plots and wants_pictures():
+        if (drawings := self.drawings) and wants_pictures():
             from qalab_widgets.paper import render  # the plotting libraries take seconds to load
 
-            width = 4.4 if len(self.plots) == 1 else 3.8 * min(self.columns, len(self.plots))
-            bundle["image/png"] = b64encode(render(self.plots, self.columns, "png", width, dpi=120)).decode()
-            alt = escape("; ".join(plot.title or plot.y.name for plot in self.plots))
+            width = 4.4 if len(drawings) == 1 else 3.8 * min(self.columns, len(drawings))
+            bundle["image/png"] = b64encode(render(drawings, self.columns, "png", width, dpi=120)).decode()
+            titles = (each.title or (each.y.name if isinstance(each, Plot) else "") for each in self.panels)
+            alt = escape("; ".join(title for title, each in zip(titles, self.panels) if not isinstance(each, Table)))
             picture = f'<img class="qa-picture" alt="{alt}" src="data:image/png;base64,{bundle["image/png"]}">'
         shown = [panel for panel in self.panels if live or isinstance(panel, Table)]
         return bundle | {"text/html": self._page(shown, picture)}
 
-    def _page(self, shown: Sequence[Plot | Table], picture: str = "") -> str:
+    def _page(self, shown: Sequence[Plot | Table | Moving], picture: str = "") -> str:
         cells = "".join(panel.html() for panel in shown)
         grid = f'<div class="qa-grid qa-columns-{min(self.columns, max(1, len(shown)))}">{cells}</div>'
         return f'{STYLE}<div class="qa-view {PLAIN_TEXT}">{self.readout_html()}{picture}{grid}</div>'
@@ -228,19 +265,19 @@ def panels(*parts: Any, columns: int | None = None, run: Run | None = None) -> V
     Lists are flattened, None is left out, and a generator gives the last thing that it yields. `run` is the
     one that an explorer offers as netCDF; by default, the first that a plot was made from.
     """
-    found: list[Plot | Table] = []
+    found: list[Plot | Table | Moving] = []
     readout: dict[str, Any] = {}
     for part in parts:
         if isinstance(part, Iterator):
             part = list(deque(part, maxlen=1))
         part = panels(*part) if isinstance(part, list | tuple) else as_view(part)
-        if isinstance(part, View | Plot):
+        if isinstance(part, View | Plot | Moving):
             run = run or part.run
         if isinstance(part, View):
             found += part.panels
             readout |= part.readout
             columns = columns or (part.columns if part.columns != 2 else None)
-        elif isinstance(part, Plot | Table | pd.DataFrame):
+        elif isinstance(part, Plot | Table | Moving | pd.DataFrame):
             found.append(table(part) if isinstance(part, pd.DataFrame) else part)
         elif isinstance(part, Mapping):
             readout |= part
