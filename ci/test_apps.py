@@ -1,4 +1,8 @@
-"""The apps and JupyterLab, in a real browser."""
+"""The apps and JupyterLab, in a real browser.
+
+A shipped notebook opens with `# Title`, a blank line and one sentence for its card, and is short enough there for the
+explorer to be on the first screen. A cell that begins `**Try this**` follows it, with each answer folded in <details>.
+"""
 
 import ipaddress
 import json

@@ -96,7 +96,7 @@ def test_a_bad_link_changes_nothing(setting, words):
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(b"x: !!python/name:print", "tag"), (b"- 1", "name: value"), (b"x: [", "YAML"), (b"#" * 300_000, "256 kB")],
+    [(b"x: !!python/name:print", "tag"), (b"- 1", "name: value"), (b"x: [", "YAML"), (b"#" * 600_000, "512 kB")],
     ids=range(4),
 )
 def test_a_bad_file_is_refused(content, words):

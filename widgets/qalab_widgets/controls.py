@@ -91,7 +91,10 @@ class Fixed(Control):
 
 
 class Input(Control):
-    """One notebook parameter. `help` is its tooltip."""
+    """One notebook parameter. `label`, by default its name in words, has room for 18 letters. `help` is its tooltip.
+
+    Links and uploaded settings reach it through `set`, so `checked` must refuse whatever its widget could not give.
+    """
 
     def __init__(self, value: Any, label: str | None, help: str, when: Callable[[Settings], bool] | None) -> None:
         super().__init__(when)
@@ -147,7 +150,17 @@ class Group(Control):
     """Controls that together give `build(**their values)`, under a heading.
 
     The object is made again only when these controls move, so a model keeps its eigenframes while others do.
-    A subclass may override `build`, `code` and `sketch` instead of passing a function.
+    A subclass may override `build`, `code` and `sketch` instead of passing a function:
+
+        class HoldControl(qw.Group):
+            def __init__(self, hold_us=1.0):
+                super().__init__(None, "Hold", hold_us=qw.LogSlider(hold_us, 0.01, 100, "Time (µs)"))
+
+            def build(self, hold_us):
+                return qa.hold(hold_us * qa.us, 0.5)
+
+            def code(self, script, hold_us):  # the line for Show Python
+                return f"qa.hold({hold_us} * qa.us, 0.5)"
     """
 
     def __init__(
@@ -177,7 +190,7 @@ class Group(Control):
         return script.call(dict if self.function is None else self.function, code)
 
     def sketch(self, value: Any) -> str:
-        """A small picture of the object, as HTML that is safe to show."""
+        """A small picture of the object, as HTML that is safe to show. `sketches.curves` draws one."""
         return ""
 
     @property

@@ -37,6 +37,11 @@ class Explorer:
     Each keyword is an argument of `compute`: a control, or a fixed value. If `compute` takes `progress`, it gets a
     function to hand to the solvers, which moves the bar and stops stale work. The first view is computed at once,
     so an error in it fails the notebook; a move in the browser is computed off the main thread.
+
+    `compute` gives what `panels` takes. A `progress(fraction)` in a long loop of your own lets it be stopped too. An
+    error, AccuracyWarning or FileWarning is shown as a sentence that names the controls. `view` is what is shown, with
+    `csv()` and `save(path)`, and `warnings` are its warnings. In a sweep, which sets QALAB_SWEEP=1, `view` is None and
+    `values` still works; a displayed explorer computes once for its picture, and an error in that spares the point.
     """
 
     def __init__(self, compute: Callable[..., Any], /, **controls: Any) -> None:
@@ -108,7 +113,10 @@ class Explorer:
         return yaml.dump(self.parameters, Dumper=dumper, sort_keys=False, allow_unicode=True)
 
     def python(self) -> str:
-        """A program that makes this view without the controls."""
+        """A program that makes this view without the controls.
+
+        It copies the function, and the last assignment of each variable that it uses, so do not alter those in place.
+        """
         script = Script()
         arguments = self.controls.member_code(self.controls.state, script)
         arguments |= {"progress": "lambda fraction: None"} if self._takes_progress else {}

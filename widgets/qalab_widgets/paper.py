@@ -3,7 +3,7 @@
 import io
 import textwrap
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import ceil
 from typing import Any
 
@@ -18,7 +18,8 @@ from PIL.ImageColor import getrgb
 from qalab_widgets.layers import Layer, Layout
 from qalab_widgets.series import PlotData
 
-Panel = PlotData | tuple[str, pd.DataFrame]  # a plot, or the title and the words of a table
+# A plot, the title and the words of a table, or a function that draws on axes.
+Panel = PlotData | tuple[str, pd.DataFrame] | Callable[[Any], Any]
 
 COLUMN, PAGE = 3.375, 7.0  # inches: one column of a journal, and both
 _TEXT = 7.5  # points
@@ -67,6 +68,8 @@ def arrange(figure: Figure, panels: Sequence[Panel], columns: int, width: float 
     for panel, ax in zip(panels, axes):
         if isinstance(panel, PlotData):
             draw(panel, ax, width / columns)
+        elif callable(panel):
+            panel(ax)
         else:
             _table(ax, *panel)
     return axes

@@ -14,7 +14,7 @@ from qalab_widgets.controls import Group, Input, trial
 from qalab_widgets.inputs import Bits, File, IntSlider, Slider
 
 LINK_LETTERS = 16_000
-FILE_KILOBYTES = 256
+FILE_KILOBYTES = 512
 
 
 class MissingFile(InputError):
