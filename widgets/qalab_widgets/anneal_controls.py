@@ -3,38 +3,48 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import qalab as qa
 from qalab import checks
 from qalab_widgets import sketches
-from qalab_widgets.controls import Group, Offer, Settings, members
+from qalab_widgets.controls import Control, Fixed, Group, Offer, Settings, members
+from qalab_widgets.curve_editor import GainEditor, PathEditor
+from qalab_widgets.editor import Editable, unless
 from qalab_widgets.inputs import Choice, IntSlider, LogSlider, Slider, Toggle
 from qalab_widgets.sampling import EQUATIONS, SOLVERS, UNRAVELLED, Solver
 from qalab_widgets.source import Script
 
 SHAPES = ("forward", "pause", "quench", "reverse")
+_BY_HAND = {"anneal_schedule", "stretch", "h_gain_schedule"}
 
 
-class ProtocolControl(Group):
+class ProtocolControl(Editable):
     """A `qa.Protocol`, with s(t) drawn.
 
     It takes `protocol_shape` (forward, pause, quench or reverse), `duration_us`, `pause_at`, `s_inv`, `pause_us` and
     `quench_us`. Without `protocol_shape`, the shape is the one that the other parameters imply.
+
+    `anneal_schedule`, points [t in µs, s] whose times are multiplied by `stretch`, replaces the shape.
+    `h_gain_schedule`, points [t, g], is stretched to end with the protocol. Their controls let you drag the points,
+    over the minimum gap of `model`, which is a model or the control that gives one.
     """
 
-    def __init__(self, **given: Any) -> None:
+    def __init__(self, *, model: Any = None, **given: Any) -> None:
         implied = {"s_inv": "reverse", "quench_us": "quench", "pause_us": "pause", "pause_at": "pause"}
         shape = next((shape for name, shape in implied.items() if name in given), "forward")
+        undrawn = unless("anneal_schedule")
 
         def during(*shapes: str) -> Callable[[Settings], bool]:
-            return lambda settings: settings.get("protocol_shape", shape) in shapes
+            return lambda settings: undrawn(settings) and settings.get("protocol_shape", shape) in shapes
 
         way = "Straight through, with a pause, with a fast finish, or backwards from s = 1 and out again."
         duration = "The time in which s would cross from 0 to 1. A pause adds to it."
         turn, stop = "The lowest s of the reverse anneal.", "The s at which the pause or the quench begins."
         wait, rush = "How long s stands still.", "How long the rush to s = 1 takes."
         offers: dict[str, Offer] = {
-            "protocol_shape": (shape, lambda v: Choice(v, SHAPES, "Shape", way)),
-            "duration_us": (1.0, lambda v: LogSlider(v, 0.001, 1000, "Duration (µs)", duration)),
+            "protocol_shape": (shape, lambda v: Choice(v, SHAPES, "Shape", way, when=undrawn)),
+            "duration_us": (1.0, lambda v: LogSlider(v, 0.001, 1000, "Duration (µs)", duration, when=undrawn)),
             "pause_at": (0.5, lambda v: Slider(v, 0.01, 0.99, "At s", stop, when=during("pause", "quench"))),
             "s_inv": (0.4, lambda v: Slider(v, 0.01, 0.99, "Turn at s", turn, when=during("reverse"))),
             "pause_us": (
@@ -43,17 +53,52 @@ class ProtocolControl(Group):
             ),
             "quench_us": (0.01, lambda v: LogSlider(v, 0.001, 10, "Quench (µs)", rush, when=during("quench"))),
         }
-        super().__init__(None, "Protocol", **members(given, **offers))
+        source = model if isinstance(model, Control | None) else Fixed(model)
+        has_fields, slower = getattr(model, "has_fields", True), "Multiplies every time of the edited s(t)."
+        by_hand: dict[str, Offer] = {
+            "anneal_schedule": ([], lambda v: PathEditor(v, source)),
+            "stretch": (1.0, lambda v: LogSlider(v, 0.01, 100, "Stretch", slower, when=lambda now: not undrawn(now))),
+            "h_gain_schedule": ([], lambda v: GainEditor(v, lambda _: has_fields)),
+        }
+        super().__init__("Protocol", given, by_hand, **offers)
 
     def build(
-        self, protocol_shape: str, duration_us: float, pause_at: float, s_inv: float, pause_us: float, quench_us: float
+        self,
+        protocol_shape: str,
+        duration_us: float,
+        pause_at: float,
+        s_inv: float,
+        pause_us: float,
+        quench_us: float,
+        anneal_schedule: Any = (),
+        stretch: float = 1.0,
+        h_gain_schedule: Any = (),
     ) -> qa.Protocol:
-        if protocol_shape == "forward":
-            return qa.forward(duration_us * qa.us)
-        if protocol_shape == "reverse":
-            return qa.reverse(duration_us * qa.us, s_inv, pause=pause_us * qa.us)
-        quench = quench_us * qa.us if protocol_shape == "quench" else None
-        return qa.forward(duration_us * qa.us, pause_at=pause_at, pause=pause_us * qa.us, quench=quench)
+        if anneal_schedule:
+            path = qa.Protocol(np.multiply(anneal_schedule, (checks.positive("stretch", stretch) * qa.us, 1)))
+        elif protocol_shape == "forward":
+            path = qa.forward(duration_us * qa.us)
+        elif protocol_shape == "reverse":
+            path = qa.reverse(duration_us * qa.us, s_inv, pause=pause_us * qa.us)
+        else:
+            quench = quench_us * qa.us if protocol_shape == "quench" else None
+            path = qa.forward(duration_us * qa.us, pause_at=pause_at, pause=pause_us * qa.us, quench=quench)
+        if not h_gain_schedule:
+            return path
+        times, gains = np.transpose(h_gain_schedule)
+        # A corner that misses one of s(t) by a rounding would leave the solver a leg of no length.
+        times = times / times[-1] * path.duration
+        for corner in path.points[:, 0]:
+            times[np.isclose(times, corner, rtol=1e-12, atol=0)] = corner
+        return qa.Protocol(path.points, gain=np.column_stack([times, gains]))
+
+    def python(self, state: Settings, script: Script) -> str:
+        if not state.get("anneal_schedule") and not state.get("h_gain_schedule"):
+            code = self.member_code(state, script)
+            return self.code(script, **{name: code[name] for name in code.keys() - _BY_HAND})
+        protocol = self.make(state)
+        gain = "" if protocol.gain is None else f", gain={protocol.gain.tolist()}"
+        return f"qa.Protocol({protocol.points.tolist()}{gain})"
 
     def code(
         self,

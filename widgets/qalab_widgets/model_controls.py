@@ -1,13 +1,16 @@
 """Controls that give a problem, a schedule and their Ising model. Their keywords work as in `members`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 import qalab as qa
-from qalab_widgets import sketches
-from qalab_widgets.controls import Group, Offer, Settings, members
+from qalab_widgets import points, sketches
+from qalab_widgets.controls import Group, Offer, Settings
+from qalab_widgets.curve_editor import ScheduleEditor
+from qalab_widgets.editor import Editable, unless
+from qalab_widgets.graph_editor import GraphEditor, read_text, require_size, speaks_for_itself
 from qalab_widgets.inputs import PROBLEM_FORMATS, Choice, File, IntSlider, file_name
 from qalab_widgets.source import Script
 from qalab_widgets.wording import for_controls
@@ -33,9 +36,10 @@ DOMAINS = {"as the file says": "", "spins": "spin", "binary (QUBO)": "binary"}
 SHEETS = {"standard": "", "fast": "fast"}
 
 
-class ProblemControl(Group):
-    """A `qa.Problem` and its graph, from `problem_name` (one of `presets`) or `problem_file`.
+class ProblemControl(Editable):
+    """A `qa.Problem` and its graph, from `problem_name` (one of `presets`), `problem_file` or `problem_text`.
 
+    The last that is filled in counts. `problem_text` holds what a file would, and its control edits the graph.
     `problem_format`, `problem_instance` and `problem_domain` are the options of `qa.read_problem`.
     """
 
@@ -48,26 +52,32 @@ class ProblemControl(Group):
         domain = "Whether the file's terms are in spins or in 0 and 1. Set this if the file does not say."
         format = "How the file is laid out. Set this if its content could mean two things."
         instance = "Which of the problems in an OR-Library file to take."
-        unused = _unless("problem_file")
+        unused = unless("problem_file", "problem_text")
+
+        def read(settings: Settings) -> bool:
+            text = settings.get("problem_text")
+            return not speaks_for_itself(text) if text else bool(settings.get("problem_file"))
 
         def several(settings: Settings) -> bool:
-            return bool(settings.get("problem_file")) and settings.get("problem_format") == "orlib"
+            return read(settings) and settings.get("problem_format") == "orlib"
 
         offers: dict[str, Offer] = {
             "problem_name": (
                 list(presets)[min(1, len(presets) - 1)],
                 lambda v: Choice(v, list(presets), "Preset", preset, when=unused),
             ),
-            "problem_file": ("", lambda v: File(v, "Your file", file, reader=_unread)),
-            "problem_format": ("", lambda v: Choice(v, PROBLEM_FORMATS, "Format", format, when=_given("problem_file"))),
+            "problem_file": ("", lambda v: File(v, "Your file", file, reader=_unread, when=unless("problem_text"))),
+            "problem_format": ("", lambda v: Choice(v, PROBLEM_FORMATS, "Format", format, when=read)),
             "problem_instance": (1, lambda v: IntSlider(v, 1, 50, "Number", instance, when=several)),
-            "problem_domain": ("", lambda v: Choice(v, DOMAINS, "Variables", domain, when=_given("problem_file"))),
+            "problem_domain": ("", lambda v: Choice(v, DOMAINS, "Variables", domain, when=read)),
         }
-        super().__init__(None, "Problem", **members(given, **offers))
+        super().__init__("Problem", given, {"problem_text": ("", lambda v: GraphEditor(v, max_qubits))}, **offers)
 
     def make(self, state: Settings) -> qa.Problem:
         problem, file = super().make(state), state.get("problem_file", "")
-        if not isinstance(file, str) and len(problem.h) > self.max_qubits:
+        if state.get("problem_text"):
+            require_size(problem, self.max_qubits)
+        elif not isinstance(file, str) and len(problem.h) > self.max_qubits:
             raise qa.InputError(
                 f"{file.name} has {len(problem.h)} qubits, and an upload may have {self.max_qubits}; "
                 "for more, open the notebook and give its path as problem_file"
@@ -81,13 +91,15 @@ class ProblemControl(Group):
         problem_domain: str,
         problem_format: str = "",
         problem_instance: int = 1,
+        problem_text: str = "",
     ) -> qa.Problem:
-        if not problem_file:
-            return self.presets[problem_name]
-        return qa.read_problem(problem_file, **_read_as(problem_format, problem_instance, problem_domain))
+        options = _read_as(problem_format, problem_instance, problem_domain)
+        if problem_text:
+            return read_text(problem_text, **options)
+        return qa.read_problem(problem_file, **options) if problem_file else self.presets[problem_name]
 
     def python(self, state: Settings, script: Script) -> str:
-        if state.get("problem_file"):
+        if state.get("problem_file") and not state.get("problem_text"):
             options = _read_as(*(state.get(f"problem_{name}") for name in ("format", "instance", "domain")))
             return _reading("read_problem", state["problem_file"], **options)
         problem = self.make(state)
@@ -95,13 +107,15 @@ class ProblemControl(Group):
         return f"qa.Problem({dict(problem.h)}, {dict(problem.J)}{extras})"
 
     def sketch(self, value: qa.Problem) -> str:
-        return sketches.graph(value) + sketches.note(for_controls(value.source, self.inputs()))
+        origin = "" if speaks_for_itself(self.state.get("problem_text", "")) else value.source
+        return sketches.graph(value) + sketches.note(for_controls(origin, self.inputs()))
 
 
-class ScheduleControl(Group):
+class ScheduleControl(Editable):
     """A `qa.Schedule`, from `schedule_name` or `schedule_file` and `schedule_sheet`, with A(s) and B(s) drawn.
 
-    "linear" is `qa.schedules.linear(*linear)`.
+    "linear" is `qa.schedules.linear(*linear)`. `schedule_points`, rows of [s, A in GHz, B in GHz] that its control
+    lets you drag, replaces the others.
     """
 
     def __init__(self, *, linear: tuple[float, float] = (qa.GHz, qa.GHz), **given: Any) -> None:
@@ -110,22 +124,31 @@ class ScheduleControl(Group):
         preset = "How the transverse field A(s) falls and the problem's scale B(s) rises."
         file = "A table of s, A(s) and B(s), as D-Wave publishes it: a workbook or CSV."
         sheet = "D-Wave's newer workbooks hold a standard and a fast anneal."
-        offers: dict[str, Offer] = {
-            "schedule_name": (
-                "advantage",
-                lambda v: Choice(v, names, "Built in", preset, when=_unless("schedule_file")),
-            ),
-            "schedule_file": ("", lambda v: File(v, "Your file", file, reader=_unread)),
-            "schedule_sheet": ("", lambda v: Choice(v, SHEETS, "Anneal", sheet, when=_given("schedule_file"))),
-        }
-        super().__init__(None, "Schedule", **members(given, **offers))
+        unused, undrawn = unless("schedule_file", "schedule_points"), unless("schedule_points")
 
-    def build(self, schedule_name: str, schedule_file: Any, schedule_sheet: str) -> qa.Schedule:
+        def read(settings: Settings) -> bool:
+            return bool(settings.get("schedule_file")) and undrawn(settings)
+
+        offers: dict[str, Offer] = {
+            "schedule_name": ("advantage", lambda v: Choice(v, names, "Built in", preset, when=unused)),
+            "schedule_file": ("", lambda v: File(v, "Your file", file, reader=_unread, when=undrawn)),
+            "schedule_sheet": ("", lambda v: Choice(v, SHEETS, "Anneal", sheet, when=read)),
+        }
+        super().__init__("Schedule", given, {"schedule_points": ([], ScheduleEditor)}, **offers)
+
+    def build(
+        self, schedule_name: str, schedule_file: Any, schedule_sheet: str, schedule_points: Any = ()
+    ) -> qa.Schedule:
+        if schedule_points:
+            return points.through(schedule_points)
         if schedule_file:
             return qa.read_schedule(schedule_file, sheet=schedule_sheet or None)
         return getattr(qa.schedules, schedule_name)(*self.linear * (schedule_name == "linear"))
 
     def python(self, state: Settings, script: Script) -> str:
+        if rows := state.get("schedule_points"):
+            s, A, B = map(list, zip(*rows))
+            return f"qa.Schedule({s}, [a * qa.GHz for a in {A}], [b * qa.GHz for b in {B}])"
         if state.get("schedule_file"):
             return _reading("read_schedule", state["schedule_file"], sheet=state.get("schedule_sheet"))
         name = state.get("schedule_name", self.members["schedule_name"].state)
@@ -134,7 +157,11 @@ class ScheduleControl(Group):
     def sketch(self, value: qa.Schedule) -> str:
         s = np.linspace(0, 1, 41)
         scales = {"A(s)": value.A(s) / qa.GHz, "B(s)": value.B(s) / qa.GHz}
-        origin = sketches.note(value.source) if self.state.get("schedule_file") else ""
+        origin = (
+            sketches.note(value.source)
+            if self.state.get("schedule_file") and not self.state.get("schedule_points")
+            else ""
+        )
         return sketches.curves(s, scales, f"{np.max(list(scales.values())):.3g} GHz", "s = 1") + origin
 
 
@@ -162,11 +189,3 @@ def _read_as(format: str | None, instance: int | None, domain: str | None) -> di
 def _reading(reader: str, file: Any, **options: str | None) -> str:
     chosen = "".join(f", {name}={value!r}" for name, value in options.items() if value)
     return f"qa.{reader}({file_name(file)!r}{chosen})"
-
-
-def _given(file: str) -> Callable[[Settings], bool]:
-    return lambda settings: bool(settings.get(file))
-
-
-def _unless(file: str) -> Callable[[Settings], bool]:
-    return lambda settings: not settings.get(file)

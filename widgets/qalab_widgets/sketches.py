@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qalab import Problem
+from qalab_widgets.graph import layout
 
 _WIDTH, _HEIGHT = 290, 54
 _BLUE, _ORANGE, _GREEN = "#0072B2", "#D55E00", "#009E73"
@@ -32,8 +33,7 @@ def graph(problem: Problem) -> str:
     fields, pairs, couplings = problem.indexed()
     if len(fields) > 24:
         return note(f"{len(fields)} spins, {len(couplings)} couplers")
-    angles = np.pi - 2 * np.pi * (np.arange(len(fields)) + 0.5 * (len(fields) > 2)) / len(fields)
-    x, y = 112 + 92 * np.cos(angles), 40 - 29 * np.sin(angles)
+    x, y = (layout(problem) * (92, -29) + (112, 40)).T
     parts = [_text(224, 30, "h, J < 0", color=_BLUE), _text(224, 44, "h, J > 0", color=_ORANGE)]
     for (i, j), value in zip(pairs, couplings):
         look = f'stroke="{_BLUE}"' if value < 0 else f'stroke="{_ORANGE}" stroke-dasharray="4 2"'
