@@ -110,7 +110,8 @@ def assert_shows(student, model, protocol, initial=None):
 
 def assert_shows_run(student, run):
     assert float(student.readout()["Success"].split()[0]) == pytest.approx(run.success, abs=1e-3)
-    assert student.curve("open, level 0")[-1] == pytest.approx(float(run.populations[-1, 0]), abs=1e-3)
+    level = int(run.populations[-1].values.argmax())
+    assert student.curve(f"open, level {level}")[-1] == pytest.approx(float(run.populations[-1, level]), abs=1e-3)
 
 
 def test_a_problem_is_edited_on_its_graph_and_typed(student):
@@ -223,7 +224,7 @@ def test_every_edit_is_reproduced_by_the_python_and_by_the_yaml(student, tmp_pat
     (tmp_path / "shown.py").write_text(student.explorer.locator(".qa-code").text_content())
     assert runpy.run_path(tmp_path / "shown.py")["view"].readout["Success"][0] == pytest.approx(run.success, abs=1e-3)
     monkeypatch.setenv("QALAB_SWEEP", "1")
-    monkeypatch.setenv("QALAB_RECORD", str(record := tmp_path / "record.nc"))
+    monkeypatch.setenv("QALAB_RECORD", str(record := tmp_path / "record.npz"))
     monkeypatch.setenv("QALAB_PICTURES", "0")
     settings = yaml.safe_load(student.download("Settings (YAML)").read_bytes())
     papermill.execute_notebook(WORKBENCH, tmp_path / "out.ipynb", settings, cwd=tmp_path, progress_bar=False)

@@ -51,7 +51,7 @@ def drag(student: Visit, name: str, what: str, point: int, moves: int) -> None:
     times = []
     for move in range(1, moves + 1):
         student.page.wait_for_timeout(600)
-        to = {"clientX": box["x"] + box["width"] / 2, "clientY": box["y"] - 4 * move}
+        to = {"clientX": box["x"] + box["width"] / 2, "clientY": box["y"] - 3 * move}
         times.append(editor.evaluate(_EDIT, ["svg", "pointermove", to]))
     student.page.mouse.up()
     report(f"A drag of a point of {what}", times)

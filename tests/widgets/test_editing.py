@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import qalab as qa
 import qalab_widgets as qw
 from qalab.files import read_parameters
-from qalab_widgets import points
+from qalab_widgets import points, sharing
 from qalab_widgets.graph_editor import read_text, written
 from qalab_widgets.model_controls import SCHEDULES
 from qalab_widgets.source import Script
@@ -118,15 +118,21 @@ def test_bad_parameters_are_refused_as_they_are_set(name, value):
     assert not inputs[name].state
 
 
-def test_edits_come_back_from_the_yaml():
+def test_edits_come_back_from_the_yaml_and_from_a_link():
     def explorer():
         return qw.Explorer(lambda model, protocol: None, model=qw.ModelControl(), protocol=qw.ProtocolControl())
 
-    first, second = explorer(), explorer()
+    first = explorer()
     first.set(problem_text="h = {'é': 1e-7}", schedule_points=[(0, 2, 0), (1, 1e-9, 3)])
     first.set(anneal_schedule="0 0\n1e-5 1", h_gain_schedule=[(0, 1), (1, 0)])
-    for read in (yaml.safe_load, lambda text: read_parameters(qa.Upload("params.yaml", text))):
-        second.set(**read(first.params_file().encode()))
+    text, (link, _) = first.params_file(), sharing.to_link("x", first.controls)
+    for read in (
+        yaml.safe_load(text),
+        read_parameters(qa.Upload("p", text.encode())),
+        sharing.from_link("#" + link)[1],
+    ):
+        second = explorer()
+        second.set(**sharing.admitted(second.controls, read))
         assert second.parameters == first.parameters
     assert second.values["model"].hamiltonian(0.5).toarray() == pytest.approx(
         np.pi * np.array([[1.5e-7, -1], [-1, -1.5e-7]])

@@ -95,6 +95,7 @@ class Editor(Input):
             for each in self.group.inputs():
                 if each.name in changes:
                     each.set(changes[each.name])
+            self._show()  # of all the changes together
         if self.group.settings != before:
             self._moved()
 
