@@ -41,7 +41,7 @@ def opened(student: Visit, name: str):
 
 
 def drag(student: Visit, name: str, what: str, point: int, moves: int) -> None:
-    """One point goes up the screen, and rests at each step until the plots have followed."""
+    """One point zigzags across the screen, and rests at each step until the plots have followed."""
     editor = opened(student, name)
     if editor.locator(".qa-point").count() == 2:
         student.change(lambda: student.page.keyboard.press("+"))
@@ -51,7 +51,7 @@ def drag(student: Visit, name: str, what: str, point: int, moves: int) -> None:
     times = []
     for move in range(1, moves + 1):
         student.page.wait_for_timeout(600)
-        to = {"clientX": box["x"] + box["width"] / 2, "clientY": box["y"] - 3 * move}
+        to = {"clientX": box["x"] + box["width"] / 2 + 3 * move, "clientY": box["y"] - 4 * (move % 5)}
         times.append(editor.evaluate(_EDIT, ["svg", "pointermove", to]))
     student.page.mouse.up()
     report(f"A drag of a point of {what}", times)

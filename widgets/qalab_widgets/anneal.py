@@ -22,6 +22,7 @@ def explore(model: qa.Model | None = None, *, operators: Any = None, initial: An
 
     A model that is not made of qubits needs `operators`, through which the bath couples.
     """
-    controls = {"protocol": ProtocolControl(), "bath": BathControl(operators=operators)}
+    chosen = model or ModelControl()
+    controls = {"protocol": ProtocolControl(model=chosen), "bath": BathControl(operators=operators)}
     solver = SolverControl(solver_name="master_equation", equation="auto", count=1000, seed=1)
-    return Explorer(anneal, model=model or ModelControl(), **controls, solver=solver, initial=initial)
+    return Explorer(anneal, model=chosen, **controls, solver=solver, initial=initial)
