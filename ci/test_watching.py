@@ -75,6 +75,11 @@ def without_the_kernel(student):
     assert student.page.evaluate("sent") == 0 and student.page.locator("[data-moved]").count() == 0
 
 
+def write_notebook(path, *cells):
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)], metadata=kernel), path)
+
+
 def scrub(within, frame):
     within.locator(".qa-player input").fill(str(frame))
 
@@ -227,14 +232,12 @@ def test_jupyterlab_leaves_the_keys_to_the_player_in_an_explorer_and_in_an_outpu
         f"import qalab as qa, qalab_widgets as qw\nmodel = {model}\nqw.explore(model)",
         "run = qa.schrodinger(model, qa.forward(5), observables=qw.spins(model))\nqw.watch(run) + qw.spectrum(model)",
     ]
-    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
-    notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)], metadata=kernel)
     pair = qa.ising([-1, 0.95], {(0, 1): -1}, qa.schedules.advantage())
     options = {"observables": {name: name for name in ("ZI", "IZ", "ZZ")}}
     runs = qa.master_equation(pair, qa.forward(1000), qa.Ohmic(), equation="auto", **options)
     runs = runs, qa.schrodinger(pair, qa.forward(5), **options)
     with server("lab", "--ip=127.0.0.1", "--IdentityProvider.token=test", "--expose-app-in-browser") as lab:
-        nbformat.write(notebook, lab.log.with_name("mine.ipynb"))
+        write_notebook(lab.log.with_name("mine.ipynb"), *cells)
         student = Visit(chrome, f"{lab.url}/lab/tree/mine.ipynb?token=test")
         page, panel = student.page, "window.jupyterapp?.shell.currentWidget"
         page.wait_for_function(
@@ -251,3 +254,44 @@ def test_jupyterlab_leaves_the_keys_to_the_player_in_an_explorer_and_in_an_outpu
             within.locator(".qa-play").press("Enter")
             expect(within.locator(".qa-instant")).to_contain_text("s = 1.000")
         assert student.errors == [] and student.outside == []
+
+
+_KINDS = """
+import numpy as np, xarray as xr, qalab_widgets as qw
+
+def kinds(k):
+    grid = xr.DataArray(np.arange(1, 7).reshape(3, 2) ** k, {"x": [1, 2, 3 * k], "y": [0, 1]}, name=f"z{k}")
+    return (
+        qw.heatmap(grid, title=f"cells {k}"),
+        qw.bars(([f"a{k}", "$$b$$" * (k == 1) + "c"], [1, k]), error=0.1),
+        qw.bars(([f"a{k}", "c"], [k, 2]), color=k),
+        qw.lines({f"line {k}": grid[:, 1]}, error=0.5, logy=True, color=k, hlines={"h": 2 * k}),
+    )
+
+display(qw.Explorer(kinds, k=qw.IntSlider(1, 1, 2)), qw.Explorer(kinds, k=qw.IntSlider(2, 1, 2)))
+"""
+_HELD = """within => [...within.querySelectorAll(".qa-plot")].map(place => {
+  const {model} = [...Bokeh.index].find(view => view.frame && place.contains(view.el));
+  const paint = color => color?.transform ? [color.transform.low, color.transform.high] : color?.value ?? color;
+  return {
+    title: model.title.text,
+    limits: [model.x_range, model.y_range].map(span => [span.start, span.end, span.reset_start, span.reset_end]),
+    marks: model.renderers.map(({name, glyph, data_source: {data}}) =>
+      [name, paint(glyph.line_color), paint(glyph.fill_color), Object.values(data).map(String).sort()]),
+    sides: [...model.left, ...model.below, ...model.right].map(part => [part.axis_label, part.title, part.ticker?.ticks,
+      [...part.major_label_overrides ?? []].map(String), part.items?.map(item => item.label.value)]),
+    tips: model.toolbar.tools.at(-1).tooltips,
+  };
+})"""
+
+
+@pytest.mark.slow
+def test_a_plot_that_took_new_numbers_holds_the_same_as_one_drawn_with_them(chrome, tmp_path):
+    write_notebook(tmp_path / "kinds.ipynb", _KINDS)
+    with server("apps", "--preheat_kernel=False", only=[tmp_path / "kinds.ipynb"]) as apps:
+        student = Visit(chrome, f"{apps.url}/voila/render/kinds.ipynb").settle()
+        moved, fresh = student.page.locator(".qa-explorer").all()
+        assert all(a != b for a, b in zip(moved.evaluate(_HELD), fresh.evaluate(_HELD), strict=True))
+        student.change(lambda: student.type("k", 2))
+        assert moved.evaluate(_HELD) == fresh.evaluate(_HELD) and student.errors == []
+        assert [held["title"] for held in moved.evaluate(_HELD)] == ["cells 2", "(±2σ)", "", "z2 (±2σ)"]
