@@ -160,6 +160,9 @@ def test_a_scan_tells_its_troubles_yields_to_a_move_and_goes_on_after_a_stop():
         scale._entered(2)
         await until(lambda: explorer._frame.state == "ready" and calls[-2:] == [0, 3])
         assert "this scan has scale = 1" in panel.status.value
+        panel._offer = lambda name, kind, content: calls.append(yaml.safe_load(content)["parameters"])
+        panel.sweep.click()
+        assert calls[-1] == {"scale": 1}
         panel.go.click()
         assert explorer._worker.turn.acquire(timeout=60) and "Stopped: 3 of 5" in panel.status.value
         explorer._worker.turn.release()
@@ -195,3 +198,20 @@ def test_pins_have_names_and_colours_of_their_own():
     assert {name: layer.columns["y"][1] for name, layer in drawn.items()} == {"<i>": 0, "pinned B": 1, "y": 7}
     assert len({layer.color for layer in drawn.values()}) == 3
     assert "&lt;i&gt; 0" in explorer._frame.readout.value and not explorer._frame.pin.disabled
+
+
+def test_what_was_edited_by_hand_travels():
+    def edited(text="", points=(), path=(), gain=()):
+        return qw.Group(
+            model=qw.ModelControl(qw.ProblemControl(problem_text=text), qw.ScheduleControl(schedule_points=[*points])),
+            protocol=qw.ProtocolControl(anneal_schedule=[*path], h_gain_schedule=[*gain]),
+        )
+
+    text = "h = {'µ & #': 0.5}\nJ = {('µ & #', 'b'): -1e-5}\n"
+    sent = edited(text, [[0, 2, 0], [1, 0, 2]], [[0, 0], [1e-5, 0.4], [3, 1]], [[0, 1], [3, -1]])
+    file = qa.Upload("p.yaml", yaml.safe_dump({each.name: each.parameter for each in sent.inputs()}).encode())
+    for given in (sharing.from_link("#" + sharing.to_link("f", sent)[0])[1], sharing.from_file(file)):
+        assert put(edited(), sharing.admitted(edited(), given)).settings == sent.settings
+    for bad in ({"problem_text": __file__}, {"problem_text": "h = " + str([1] * 11)}, {"anneal_schedule": [[0, 2]]}):
+        with pytest.raises(qa.InputError):
+            sharing.admitted(edited(), bad)

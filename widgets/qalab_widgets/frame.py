@@ -118,6 +118,8 @@ class Frame:
     def fail(self, sentence: str) -> None:
         self.message.value = self._notice("error", sentence)
         self.links.value, self.code.value = "", ""
+        if self.scan:  # whatever failed took the worker from it
+            self.scan.follow(free=False)
         self._become("failed")
 
     def _notice(self, kind: str, words: str) -> str:

@@ -149,6 +149,8 @@ class ScanPanel:
 
     def _save_sweep(self, _: Any) -> None:
         if scan := self._asked():
+            if self.scan and (scan.name, scan.values) == (self.scan.name, self.scan.values):
+                scan = self.scan  # the one that is drawn, even if other controls have moved since
             self._offer("scan.yaml", "text/yaml", scan.sweep_file(self._notebook(), self.explorer._title).encode())
 
     def _save_data(self, _: Any) -> None:
