@@ -1,6 +1,7 @@
 """What every control is, and how several combine to give one object."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -90,7 +91,10 @@ class Fixed(Control):
 
 
 class Input(Control):
-    """One notebook parameter. `help` is its tooltip."""
+    """One notebook parameter. `label`, by default its name in words, has room for 18 letters. `help` is its tooltip.
+
+    Links and uploaded settings reach it through `set`, so `checked` must refuse whatever its widget could not give.
+    """
 
     def __init__(self, value: Any, label: str | None, help: str, when: Callable[[Settings], bool] | None) -> None:
         super().__init__(when)
@@ -146,7 +150,17 @@ class Group(Control):
     """Controls that together give `build(**their values)`, under a heading.
 
     The object is made again only when these controls move, so a model keeps its eigenframes while others do.
-    A subclass may override `build`, `code` and `sketch` instead of passing a function.
+    A subclass may override `build`, `code` and `sketch` instead of passing a function:
+
+        class HoldControl(qw.Group):
+            def __init__(self, hold_us=1.0):
+                super().__init__(None, "Hold", hold_us=qw.LogSlider(hold_us, 0.01, 100, "Time (µs)"))
+
+            def build(self, hold_us):
+                return qa.hold(hold_us * qa.us, 0.5)
+
+            def code(self, script, hold_us):  # the line for Show Python
+                return f"qa.hold({hold_us} * qa.us, 0.5)"
     """
 
     def __init__(
@@ -176,7 +190,7 @@ class Group(Control):
         return script.call(dict if self.function is None else self.function, code)
 
     def sketch(self, value: Any) -> str:
-        """A small picture of the object, as HTML that is safe to show."""
+        """A small picture of the object, as HTML that is safe to show. `sketches.curves` draws one."""
         return ""
 
     @property
@@ -202,6 +216,11 @@ class Group(Control):
         for member in self.members.values():
             yield from member.inputs()
 
+    def _adapt(self) -> None:
+        """Let each input adapt to the others."""
+        for each in self.inputs():
+            each.follow(self.settings)
+
     def refresh(self, settings: Settings) -> None:
         super().refresh(settings)
         for member in self.members.values():
@@ -218,6 +237,19 @@ class Group(Control):
         rows = [each.widget for each in self.members.values() if not isinstance(each, Fixed)]
         self._picture = ipw.HTML().add_class("qa-sketch")
         return ipw.VBox([*heading, *rows, self._picture]).add_class("qa-group")
+
+
+@contextmanager
+def trial(control: Control) -> Iterator[None]:
+    """Inside it the inputs may be set, and no widget shows that. Afterwards they are as they were."""
+    saved = [(vars(each), dict(vars(each))) for each in control.inputs()]
+    for held, _ in saved:
+        held.pop("widget", None)
+    try:
+        yield
+    finally:
+        for held, before in saved:
+            held.update(before)
 
 
 Offer = tuple[Any, Callable[[Any], Control]]
