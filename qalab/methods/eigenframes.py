@@ -106,7 +106,8 @@ class Eigenframes:
         if type(self.stepper).doubt is Stepper.doubt:
             return
         basis = self.frames.space.lift(frame.kept) if final else np.eye(self.frames.levels)
-        if self.stepper.doubt(self.readout.observables(frame), basis) > self.setup.tol:
+        means = self.stepper.doubt(self.readout.observables(frame), basis[:1] * 0) if self.setup.observables else 0
+        if self.stepper.doubt((), basis) > self.setup.tol or means > max(self.setup.tol, self.setup.mean_tol):
             raise PhasesMatter
 
     def _sudden(self, state: State, end: Node, gate: Gate | None) -> State:

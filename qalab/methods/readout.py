@@ -25,10 +25,18 @@ class Readout:
         self.fixed = {
             name: frames.space.project(each) for name, each in setup.observables.items() if not callable(each)
         }
+        self.last: tuple[Any, Any] = None, None  # a frame is audited and then read
+        # Fixed observables are one product, unless the copy of them would be large.
+        alike = 0 < len(self.fixed) == len(setup.observables) and frames.space.size <= 4096
+        self.stack = frames.space.stack([*self.fixed.values()]) if alike else None
 
     def observables(self, frame: Frame) -> np.ndarray:
         """The observables between the kept levels, by (observable, a, b)."""
         kept, project, matrices = frame.kept, self.frames.space.project, []
+        if self.stack is not None:
+            if self.last[0] is not frame:
+                self.last = frame, (kept.conj().T @ (self.stack @ kept).reshape(-1, *kept.shape)).astype(complex)
+            return self.last[1]
         for name in self.setup.observables:
             operator = self.fixed[name] if name in self.fixed else project(self.setup.observable(name, frame.place[0]))
             matrices.append(kept.conj().T @ (operator @ kept))

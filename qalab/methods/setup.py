@@ -43,6 +43,7 @@ class Setup:
     feedback: Feedback | None = None
     secular_limit: float | None = None  # to screen the secular equation; past a finite limit, ULE takes over
     quiet: bool = False  # for a run that only checks another
+    mean_tol: float = 0.0  # what the observables allow in their means, by a `tol` of their own, if that is more
 
     @classmethod
     def checked(
@@ -72,7 +73,8 @@ class Setup:
         watched = _observables(observables, model, protocol.s(0))
         inputs = {"model": model, "protocol": protocol, "initial": initial if isinstance(initial, str) else state}
         inputs |= {"times": times, "levels": levels, "tol": tol, "observables": watched or None}
-        return cls(model, protocol, state, Timeline(model, protocol, times), levels, tol, watched, inputs)
+        timeline, rough = Timeline(model, protocol, times), getattr(observables, "tol", 0.0)
+        return cls(model, protocol, state, timeline, levels, tol, watched, inputs, mean_tol=rough)
 
     def add_bath(self, bath: Any, feedback: Feedback | None = None, *, delays: bool = True) -> None:
         """Open the system. With delayed feedback, which only some solvers allow, the equation only sets the steps."""
