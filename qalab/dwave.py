@@ -1,5 +1,7 @@
 """D-Wave's solver parameters, turned into a model, a protocol and a start."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -39,7 +41,7 @@ class Submission:
     fast_anneal: bool = False
 
     def run(self, solver: Callable[..., Run], *arguments: Any, **options: Any) -> Run:
-        """The first read, by a solver and its further arguments: `run(qa.master_equation, bath)`."""
+        """Returns the first read's `Run`, by a solver and its further arguments: `run(qa.master_equation, bath)`."""
         return solver(self.model, self.protocol, *arguments, initial=self.initial, **options)
 
     def sample(
@@ -51,7 +53,7 @@ class Submission:
         progress: Progress = True,
         **options: Any,
     ) -> np.ndarray:
-        """The outcome of each read in turn, by (read, spin), in the problem's own +1 and -1, or 1 and 0.
+        """Returns the outcome of each read in turn, by (read, spin), in the problem's own +1 and -1, or 1 and 0.
 
         Without `reinitialize_state`, each read starts from the outcome of the one before.
         """
@@ -108,6 +110,24 @@ def from_dwave(
     `problem` is a `Problem`, or anything that `read_problem` takes. The three ranges are the chip's properties of
     those names, which `auto_scale` fills. It divides B and leaves the problem alone, so that H is the hardware's
     and energies stay yours. `shared_flux` is that of `ising`.
+
+    annealing_time: a linear anneal, of 20 us by default. It excludes `anneal_schedule`.
+    anneal_schedule: points [t, s] that end at s = 1. A forward anneal starts at s = 0 and never falls, and a reverse
+        one starts at s = 1.
+    initial_state: the start of a reverse anneal: 1 for up, -1 or 0 for down in either domain, 3 for an unused qubit.
+    reinitialize_state: if false, each read of `sample` starts from the outcome of the one before.
+    h_gain_schedule: points [t, g] up to the end of the anneal. g(t) multiplies the fields h only.
+    anneal_offsets: a shift of each qubit's control bias C. A positive one anneals it earlier. Like `initial_state`, it
+        is a dict by label, or a list with an entry for each variable or for every qubit of a chip.
+    auto_scale: scale h and J, up or down, until they just fill the ranges, which are by default an Advantage system's.
+        If it is off, a problem outside them is refused. `per_qubit_coupling_range` may be None.
+    fast_anneal: checks for a plain anneal with h = 0, on a schedule that was read from the fast sheet.
+
+    Returns a `Submission`, with the `model`, `protocol` (in ns) and `initial` that any solver takes, and the `scale`.
+
+    >>> sent = qa.from_dwave(qa.Problem([8, 1]), qa.schedules.advantage(), annealing_time=2)
+    >>> print(sent.scale, sent.protocol.duration)
+    2.0 2000.0
     """
     problem = read_problem(problem)
     checks.instance("schedule", schedule, Schedule, "qa.schedules.advantage()")
@@ -152,7 +172,7 @@ def _points(name: str, points: ArrayLike, value: str) -> np.ndarray:
 
 
 def path_of(annealing_time: float | None, anneal_schedule: ArrayLike | None) -> np.ndarray:
-    """The checked points [t in us, s] of an anneal."""
+    """Returns the checked points [t in us, s] of an anneal."""
     if anneal_schedule is None:
         time = checks.positive("annealing_time", ANNEALING_TIME if annealing_time is None else annealing_time)
         anneal_schedule = np.array([[0, 0], [time, 1]])

@@ -1,5 +1,7 @@
 """Times, shapes and spectra read off curves."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +49,9 @@ def decay_time(curve: ArrayLike, times: ArrayLike | None = None, *, final: float
 
     `curve` is an array along `time`, such as one observable of a run, or plain values with `times` in ns. Of a
     complex curve the size is taken. A curve that precesses should be taken in the rotating frame.
+
+    Returns a `Decay`: the `time` in ns of the first fall to 1/e, the `exponent` n of the nearest exp(-(t/T)^n), and the
+    `shape` in words. If the curve ends above 1/e, the time comes from that form and `extrapolated` is set.
     """
     at = _times(curve, times)
     values = checks.array("curve", curve, real=False)
@@ -86,6 +91,8 @@ def noise_spectrum(traces: ArrayLike, times: ArrayLike | None = None, *, density
 
     Periodograms are averaged over the traces, and in `density` bins a decade. Noise that is faster than the
     sampling folds down, and raises the highest frequencies.
+
+    Returns a DataArray along `frequency`.
     """
     at, values = _times(traces, times), np.atleast_2d(checks.array("traces", traces, None))
     if values.ndim != 2 or values.shape[1] != len(at) or len(at) < 16:

@@ -1,5 +1,7 @@
 """Closed forms for a qubit whose frequency is shifted by fluctuators (thesis, section 2.2)."""
 
+from __future__ import annotations
+
 import cmath
 import math
 from typing import Any
@@ -23,6 +25,8 @@ def free_decay(noise: Fluctuators, times: ArrayLike) -> xr.DataArray:
 
     Each fluctuator gives the factor exp(-x) [cosh(mu x) + (1 + i g start_bias) sinh(mu x) / mu], with g = 2b / gamma,
     x = gamma t / 2 and mu^2 = 1 - g^2 + 2i g bias.
+
+    Returns a complex DataArray along `time`.
     """
     return echo_decay(noise, times, 0)
 
@@ -32,6 +36,8 @@ def echo_decay(noise: Fluctuators, times: ArrayLike, pulses: ArrayLike = 1) -> x
 
     `pulses` is one number, or one for each time. One pulse is the Hahn echo, for which an unbiased fluctuator gives
     exp(-x) [cosh(mu x) + mu sinh(mu x) + mu^2 - 1] / mu^2. More are CPMG, and whole XYXY cycles give the same.
+
+    Returns a complex DataArray along `time`.
     """
     checks.instance("noise", noise, Fluctuators, "qa.Fluctuators([0.1], [1.0])")
     if not isinstance(noise.operator, str) or noise.operator != "Z":

@@ -1,5 +1,7 @@
 """Rates and time scales along an anneal, read from its eigenframes without solving anything."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,10 @@ from qalab.threads import one_blas_thread
 def transition_rate(
     model: Model, bath: Baths, source: int = 1, target: int = 0, s: ArrayLike | None = None
 ) -> xr.DataArray:
-    """The rate of jumps between two levels, sum_k gamma(E_source - E_target) |<target|A_k|source>|^2, in 1/ns, by s."""
+    """The rate of jumps between two levels, sum_k gamma(E_source - E_target) |<target|A_k|source>|^2.
+
+    Returns a DataArray along `s`, in 1/ns.
+    """
     source, target = (
         checks.integer(*named, 0, limits.LEVELS - 1) for named in (("source", source), ("target", target))
     )
@@ -35,10 +40,12 @@ def transition_rate(
 
 
 def time_step_bound(model: Model, protocol: Protocol, bath: Baths) -> xr.DataArray:
-    """The three times, in ns, that a fixed-step trajectory must stay far below (thesis, section 1.4), by (term, time).
+    """The three times that a fixed-step trajectory must stay far below (thesis, section 1.4).
 
     They are 2 |H| / |dH/dt|, 1 / |H| and |lambda / (lambda^2 - d lambda/dt)|, where lambda is the jump rate of the
     ground level. H stands in for the thesis's H_eff, from which it differs by the weak coupling alone.
+
+    Returns a DataArray by (term, time), in ns.
     """
     checks.instance("protocol", protocol, Protocol, "qa.forward(1000)")
     time = np.linspace(0, protocol.duration, 65)

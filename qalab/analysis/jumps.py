@@ -1,5 +1,7 @@
 """What the jump records of trajectories add up to."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 
@@ -8,7 +10,10 @@ from qalab.results.run import Run
 
 
 def net_jumps(run: Run, level: int = 0, bins: int = 40) -> xr.DataArray:
-    """Jumps into a level less jumps out of it, over all trajectories, in equal bins of time (thesis, section 1.5.1)."""
+    """Jumps into a level less jumps out of it, over all trajectories, in equal bins of time (thesis, section 1.5.1).
+
+    Returns a DataArray along `time`.
+    """
     jumps = checks.instance("run", run, Run, "qa.trajectories(model, protocol, bath)").jumps
     level, protocol = checks.integer("level", level, 0, run.levels - 1), run.inputs["protocol"]
     net = (jumps["target"] == level).to_numpy(int) - (jumps["source"] == level).to_numpy(int)

@@ -1,5 +1,7 @@
 """A qubit as its experimenter sees it: in the frame that turns with it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,12 +48,12 @@ class RotatingFrame:
         return {axis: self._embedded(PAULI[axis]) for axis in AXES}
 
     def state(self, name: str = "+") -> np.ndarray:
-        """The state "0", "1", "+", "-", "+i" or "-i" as a vector in the model's basis."""
+        """Returns the state "0", "1", "+", "-", "+i" or "-i" as a vector in the model's basis."""
         amplitudes = np.array(STATES[checks.choice("name", name, STATES)])
         return self._basis @ amplitudes / np.linalg.norm(amplitudes)
 
     def hold(self, duration: float, pulses: Iterable[tuple[float, Any]] = ()) -> Protocol:
-        """Stay at s for `duration` ns, with pulses (t, 2 by 2 gate) whose axes turn with the frame."""
+        """Returns a `Protocol` that stays at s for `duration` ns. Its pulses (t, 2 by 2 gate) turn with the frame."""
         still, turned = hold(duration, self.s), []
         for time, gate in still.with_pulses(pulses).pulses:
             matrix, turn = PAULI[gate] if isinstance(gate, str) else gate, self._turn(np.array(time))
@@ -62,7 +64,7 @@ class RotatingFrame:
         return still.with_pulses(turned)
 
     def bloch(self, run: Run) -> xr.DataArray:
-        """The Bloch vector of a run in this frame, by (time, observable)."""
+        """Returns the Bloch vector of a run in this frame, by (time, observable)."""
         recorded = checks.instance("run", run, Run, "qa.telegraph(...)").data.coords.get("observable", xr.DataArray([]))
         if not set(AXES) <= set(recorded.values):
             raise InputError("this run has no X, Y and Z: pass observables=frame.observables to the solver")
@@ -74,7 +76,7 @@ class RotatingFrame:
         return lab.copy(data=np.einsum("tij,aji->ta", density, paulis).real).rename("bloch")
 
     def bloch_error(self, run: Run) -> xr.DataArray:
-        """A bound on the standard error of each component of `bloch`, by time: that of the whole vector."""
+        """Returns a bound on the standard error of each component of `bloch`, by time: that of the whole vector."""
         return (run.expectations_error.sel(observable=self.bloch(run)["observable"]) ** 2).sum("observable") ** 0.5
 
     @cached_property

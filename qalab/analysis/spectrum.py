@@ -1,5 +1,7 @@
 """The levels along an anneal, and the minimum gap."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +33,7 @@ class Gap(NamedTuple):
 
 
 def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None) -> xr.DataArray:
-    """The lowest eigenvalues of H(s) in rad/ns, by (s, level). By default 16 of them, at 65 even values of s.
+    """Returns the lowest eigenvalues of H(s) in rad/ns, by (s, level). By default 16 of them, at 65 even values of s.
 
     A model in symmetry blocks lists each block's levels once, whatever their multiplicity.
     """
@@ -47,11 +49,15 @@ def spectrum(model: Model, s: ArrayLike | None = None, levels: int | None = None
 def minimum_gap(
     model: Model, level: int | None = None, *, initial: Any = None, coupling: Any = None
 ) -> tuple[float, float]:
-    """The least E_level(s) - E_0(s) in rad/ns, and the s where it lies.
+    """Returns the least E_level(s) - E_0(s) in rad/ns, and the s where it lies.
 
     By default `level` is the lowest one that does not join the ground level at s = 1, since reaching those that do
     is no failure. A model in symmetry blocks counts only the blocks that the dynamics can reach: from `initial`
     (by default the ground state at s = 0) and through a bath's `coupling` (by default none).
+
+    >>> gap, s = qa.minimum_gap(qa.ising([1], {}, qa.schedules.linear(1, 1)))
+    >>> print(f"{gap:.4f} at s = {s:.2f}")  # the least of sqrt((1 - s)^2 + s^2)
+    0.7071 at s = 0.50
     """
     checks.instance("model", model, Model, "qa.ising(h, J, schedule)").require_quantum_size()
     with one_blas_thread(), interruptible():

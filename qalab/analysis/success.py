@@ -1,5 +1,7 @@
 """Measures of success, and what limits it."""
 
+from __future__ import annotations
+
 from functools import reduce
 from typing import Any
 
@@ -18,6 +20,8 @@ def time_to_solution(success: Any, duration: Any, confidence: float = 0.99) -> A
     """duration ln(1 - confidence) / ln(1 - success): how long repeated runs take to succeed once, that surely.
 
     It is never less than one run, and infinite without any success. Arrays and labelled arrays broadcast.
+
+    Returns the time, in the unit of `duration`.
     """
     confidence = checks.number("confidence", confidence, 1e-9, 1 - 1e-15)
     chances, times = checks.array("success", success, None), checks.array("duration", duration, None)
@@ -32,7 +36,7 @@ def time_to_solution(success: Any, duration: Any, confidence: float = 0.99) -> A
 
 
 def symmetry_bound(model: Model, initial: str) -> float:
-    """The most success that a closed system or a collective bath can reach from a bit string.
+    """Returns the most success that a closed system or a collective bath can reach from a bit string.
 
     Both keep the total spin, and the answer has the largest. With w of n spins down that holds 1 / C(n, w) of the
     start (thesis, appendix to chapter 5); an ARA model has such a factor for the guess's ups and for its downs.
@@ -43,7 +47,7 @@ def symmetry_bound(model: Model, initial: str) -> float:
 
 
 def gibbs_limit(model: Model, bath: Baths, initial: str | None = None) -> float:
-    """The chance of a best bit string once the bath has brought the problem term of H(1) to equilibrium.
+    """Returns the chance of a best bit string once the bath has brought the problem term of H(1) to equilibrium.
 
     Independent baths reach exp(-H/T) / Z over all states. A collective one does so within each total spin, whose
     share is fixed by the start: the bit string `initial`, or by default a ground state or Dicke state.

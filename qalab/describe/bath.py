@@ -1,5 +1,7 @@
 """Thermal baths, as the adiabatic master equation sees them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -24,16 +26,16 @@ class Environment:
     resolution: float
 
     def rate(self, frequency: ArrayLike) -> Any:
-        """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
+        """Returns gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
         raise NotImplementedError
 
     def shift(self, frequency: ArrayLike) -> Any:
-        """The Lamb shift S(w) = (1/2 pi) P int gamma(x) / (w - x) dx, in rad/ns."""
+        """Returns the Lamb shift S(w) = (1/2 pi) P int gamma(x) / (w - x) dx, in rad/ns."""
         scale = getattr(self, "cutoff", None) or float(np.max(np.abs(frequency), initial=0)) or 1
         return self.shifts(scale)(frequency)[()]
 
     def shifts(self, scale: float) -> Callable[[ArrayLike], np.ndarray]:
-        """S as a function, good for frequencies of about `scale` rad/ns and for those of ordinary sizes."""
+        """Returns S as a function, good for frequencies of about `scale` rad/ns and for those of ordinary sizes."""
         known, octave = vars(self).setdefault("_shifts", {}), 16 * round(np.log2(scale) / 16)
         if octave not in known:
             known[octave] = hilbert_transform(self.rate, octave)
@@ -88,6 +90,13 @@ class Ohmic(Environment):
     `coupling` is "independent" (a bath on each Z_i), "collective" (one on sum Z_i), or Hermitian operators A_a.
     `correlation` is a positive matrix C that makes the rates gamma_ab(w) = C_ab gamma(w).
     Bohr frequencies within `resolution` (rad/ns) count as one. Left as it is, it is 2e-11 of the size of H.
+
+    Wherever a bath is taken, so is a list of independent ones. Their dissipators add, their channels are numbered in
+    turn, and the coarsest `resolution` holds.
+
+    >>> bath = qa.Ohmic(eta=1e-4, cutoff=4 * qa.GHz, temperature=12 * qa.mK)
+    >>> print(f"{bath.rate(-bath.temperature) / bath.rate(bath.temperature):.4f}")  # detailed balance: 1/e
+    0.3679
     """
 
     eta: float = 1e-4
@@ -105,7 +114,7 @@ class Ohmic(Environment):
         self._check_options()
 
     def rate(self, frequency: ArrayLike) -> Any:
-        """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
+        """Returns gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
         w, heat = np.asarray(frequency, float), self.temperature
         if heat < 1e-150:
             return 2 * np.pi * self.eta * np.maximum(w, 0) * np.exp(-abs(w) / self.cutoff)
@@ -123,6 +132,10 @@ class Bath(Environment):
     """A bath from your own `gamma(w)`: the rate in 1/ns of a jump that gives it w rad/ns.
 
     A thermal one has gamma(-w) = exp(-w / T) gamma(w). The other arguments are those of `Ohmic`.
+
+    >>> white = qa.Bath(lambda w: 0.01 + 0 * w)
+    >>> float(white.rate(-3.0))
+    0.01
     """
 
     gamma: Callable[[Any], Any]
@@ -139,7 +152,7 @@ class Bath(Environment):
         self.rate(np.array([-1.0, 0.0, 1.0]))
 
     def rate(self, frequency: ArrayLike) -> Any:
-        """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
+        """Returns gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission."""
         w = np.asarray(frequency, float)
         rates = checks.evaluate("gamma", self.gamma, w)
         if (rates < 0).any():

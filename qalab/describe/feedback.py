@@ -32,6 +32,14 @@ class Feedback:
     efficiency: the chance that an excitation is detected.
     basis: that of your own operators. "computational", the default, takes matrices of the whole model, or 2 by 2
         ones for the qubit whose bath made the jump. "energy" takes 2 by 2 ones on (|b>, |a>).
+
+    "damp" is the chapter's Lindbladian taken literally, and undoes 1 - 1/e of an excitation. "energy_x" takes the
+    relative phase that makes the coupling's element <a|A|b> positive. Of your own operators in the energy basis, the
+    first also acts as the identity on all other levels. "x", "z" and 2 by 2 computational matrices need an independent,
+    uncorrelated bath on each qubit. An efficiency of 0 gives the run without feedback, jump for jump.
+
+    >>> y_pulse = qa.Feedback(qa.pauli("Y"), delay=100)
+    >>> half_reset = qa.Feedback([[[1, 0], [0, 0.5**0.5]], [[0, 0.5**0.5], [0, 0]]], basis="energy")
     """
 
     action: Any = "reset"

@@ -1,5 +1,7 @@
 """Telegraph noise: two-state fluctuators, and the 1/f noise that many of them add up to."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -24,6 +26,8 @@ class Fluctuators:
     persistent current), Pauli letters such as "ZZI", a Hermitian matrix, a function of s that gives one, or a list of
     these. Each qubit, and each item of a list, has its own copy of the fluctuators unless they are `shared`.
     With `spread`, every realisation draws each b_i afresh from a Gaussian of that relative width.
+
+    The thesis's delta p_eq is `start_bias`, with `bias=0`.
     """
 
     strengths: np.ndarray
@@ -64,12 +68,18 @@ class Fluctuators:
         grid: bool = True,
         seed: int = 0,
         **options: Any,
-    ) -> "Fluctuators":
+    ) -> Fluctuators:
         """`density` fluctuators a decade from the rate `slowest` (1/ns) up, with the spectrum 1/f^alpha in between.
 
         The strengths go as gamma^((1 - alpha) / 2) and have the mean `strength` (rad/ns). Their relative Gaussian
         `spread` is drawn for every realisation or, without `redraw`, once from `seed`. The rates are the centres of
         equal bins of ln gamma or, without `grid`, drawn once from `seed`. `options` go to `Fluctuators`.
+
+        Returns the `Fluctuators`. Lorentzians allow an alpha from 0 to 2.
+
+        >>> pink = qa.Fluctuators.ensemble(1e-4, decades=8, density=10, strength=0.2)
+        >>> print(len(pink), f"{pink.spectrum(0.1) / pink.spectrum(1.0):.1f}")
+        80 10.0
         """
         slowest, decades = checks.positive("slowest", slowest), checks.number("decades", decades, 0, 30)
         count = max(1, round(decades * checks.positive("density", density)))
@@ -83,8 +93,8 @@ class Fluctuators:
             return cls(strengths, rates, spread=spread, **options)
         return cls(strengths * rng.normal(1, checks.number("spread", spread, 0), count), rates, **options)
 
-    def at_temperature(self, temperature: float, splitting: ArrayLike, *, start_only: bool = False) -> "Fluctuators":
-        """These fluctuators with the bias tanh(splitting / 2T), for an energy `splitting` of their two states.
+    def at_temperature(self, temperature: float, splitting: ArrayLike, *, start_only: bool = False) -> Fluctuators:
+        """Returns these fluctuators with the bias tanh(splitting / 2T), for an energy `splitting` of their two states.
 
         Both are in rad/ns, and T may be 0 or infinite. `start_only` biases the start and leaves the rates as they are.
         """
@@ -108,22 +118,22 @@ class Fluctuators:
         return self.strengths**2 * (1 + self.spread**2) * (1 - self.bias**2)
 
     def correlation(self, time: ArrayLike) -> Any:
-        """C(t) = sum_i b_i^2 (1 - bias^2) exp(-gamma_i |t|): the covariance of sum b_i chi_i in equilibrium."""
+        """Returns C(t) = sum_i b_i^2 (1 - bias^2) exp(-gamma_i |t|): the covariance of sum b_i chi_i in equilibrium."""
         lag = abs(checks.array("time", time, None))
         return sum(variance * np.exp(-rate * lag) for variance, rate in zip(self.variances, self.rates))
 
     def spectrum(self, frequency: ArrayLike) -> Any:
-        """S(w) = (1/2 pi) int C(t) exp(iwt) dt, a sum of Lorentzians, for w in rad/ns. It is two-sided."""
+        """Returns S(w) = (1/2 pi) int C(t) exp(iwt) dt, a sum of Lorentzians, for w in rad/ns. It is two-sided."""
         w = checks.array("frequency", frequency, None)
         moving = zip(self.variances[self.rates > 0], self.rates[self.rates > 0])
         return sum((variance / (rate + w**2 / rate) for variance, rate in moving), 0 * w) / np.pi
 
     def bath_rate(self, frequency: ArrayLike) -> Any:
-        """gamma(w) = pi S(w) / 2, in 1/ns. `qa.Bath(noise.bath_rate)` stands for these fluctuators if b << gamma."""
+        """Returns gamma(w) = pi S(w) / 2, in 1/ns. If b << gamma, `qa.Bath(noise.bath_rate)` stands for this noise."""
         return np.pi / 2 * self.spectrum(frequency)
 
     def golden_rule_time(self, frequency: float = 0) -> float:
-        """1 / (pi S(w)) in ns: T1 of a qubit of that frequency under X noise or, at 0, T2* under Z noise.
+        """Returns 1 / (pi S(w)) in ns: T1 of a qubit of that frequency under X noise or, at 0, T2* under Z noise.
 
         It holds for weak, fast noise only.
         """
@@ -131,7 +141,7 @@ class Fluctuators:
         return 1 / rate if rate else np.inf
 
     def traces(self, times: ArrayLike, count: int = 1, seed: int | None = None) -> xr.DataArray:
-        """Samples of sum_i b_i chi_i(t) in rad/ns, by (trace, time). They are exact however fast the flips are."""
+        """Returns samples of sum_i b_i chi_i(t) in rad/ns, by (trace, time). They are exact at any rate of flips."""
         at, count = checks.array("times", times), checks.integer("count", count, 1)
         gaps = np.diff(at, prepend=0.0)
         if not len(at) or (gaps < 0).any():

@@ -1,5 +1,7 @@
 """An Ohmic bath with noise at low frequencies, as macroscopic resonant tunnelling (MRT) measures it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
@@ -24,6 +26,15 @@ class Hybrid(Ohmic):
     `cutoff`, `temperature` and `width` are in rad/ns, and `cutoff` may be infinite. The slow noise alone gives a flip
     the line sqrt(2 pi) / W exp(-(w - W^2/2T)^2 / 2W^2), which the polaron equation takes as it is. The weak-coupling
     equations take `rate`.
+
+    The secular equation, ULE and Bloch-Redfield give `rate` each jump's own distance, and TCL2 and CGME that of one
+    flip. An infinite cutoff is refused with a Lamb shift, and in TCL2, CGME and the polaron equation. With a width,
+    gamma(0) = 0: the rate gives tunnelling under slow noise, and not its dephasing, for which use `Fluctuators`.
+
+    >>> slow = qa.Hybrid(1e-3, 4 * qa.GHz, 12 * qa.mK, width=2.0)
+    >>> qubit = qa.ising([1], {}, qa.schedules.linear(0.1, 4))
+    >>> qa.master_equation(qubit, qa.hold(500, 0.5), slow, initial="0", equation="polaron").equation
+    'polaron'
     """
 
     width: float = 0.3 * GHz
@@ -44,12 +55,12 @@ class Hybrid(Ohmic):
             self._require_cutoff()
 
     @property
-    def ohmic(self) -> "Hybrid":
+    def ohmic(self) -> Hybrid:
         """The Ohmic part alone."""
         return replace(self, width=0.0, loss=0.0)
 
     def rate(self, frequency: ArrayLike, distance: ArrayLike = ONE_FLIP) -> Any:
-        """gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission, and absorption follows by detailed balance.
+        """Returns gamma(w) in 1/ns, for w in rad/ns; w > 0 is emission, and absorption follows by detailed balance.
 
             gamma(w) = w^2 G(w) / a + 2 pi loss (w^2 / 1 GHz) / (1 - exp(-w / T))
 

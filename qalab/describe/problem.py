@@ -1,5 +1,7 @@
 """An Ising problem over labelled spins."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,6 +33,10 @@ class Problem:
     `h` is a list or {label: value}, and `J` is {(label, label): value}; (i, j) and (j, i) add up. Whole-number
     labels take their places in a bit string in rising order, and other labels in the order that they first appear.
     `domain` is "binary" if the problem was posed in x = (1 + s)/2, so that answers can be given back in x.
+
+    >>> problem = qa.Problem({"a": 1, "b": 0}, {("a", "b"): -1})
+    >>> problem.energy("11"), problem.assignment("11")
+    (-2.0, {'a': -1, 'b': -1})
     """
 
     h: Mapping[Hashable, float]
@@ -79,7 +85,7 @@ class Problem:
         return tuple(self.h)
 
     def indexed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The terms by position: fields (n), pairs (m, 2) and their couplings (m)."""
+        """Returns the terms by position: fields (n), pairs (m, 2) and their couplings (m)."""
         fields, pairs, couplings = self._indexed
         return fields.copy(), pairs.copy(), couplings.copy()
 
@@ -90,19 +96,19 @@ class Problem:
         return np.array(list(self.h.values())), pairs, np.array(list(self.J.values()), dtype=float)
 
     def energy(self, bits: str) -> float:
-        """E of a bit string, with the offset."""
+        """Returns E of a bit string, with the offset."""
         spins = np.array([1 - 2 * int(bit) for bit in checks.bit_string("bits", bits, len(self.h))])
         fields, pairs, couplings = self._indexed
         return float(fields @ spins + couplings @ spins[pairs].prod(axis=1) + self.offset)
 
     def assignment(self, bits: str) -> dict[Hashable, int]:
-        """A bit string as {label: value}, in the problem's own domain: +1 and -1, or 1 and 0."""
+        """Returns a bit string as {label: value}, in the problem's own domain: +1 and -1, or 1 and 0."""
         down = -1 if self.domain == "spin" else 0
         checks.bit_string("bits", bits, len(self.h))
         return {label: 1 if bit == "0" else down for label, bit in zip(self.h, bits)}
 
     def by_label(self, name: str, values: Any) -> Mapping[Hashable, Any]:
-        """A dict as it is. A list has an entry for each spin in order or, as on a chip, for every qubit number."""
+        """Returns `values` as {label: value}. A list has an entry for each spin or, as on a chip, for every qubit."""
         if hasattr(values, "items"):
             return dict(values.items())
         if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim == 1):

@@ -1,5 +1,7 @@
 """How s moves in time."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +22,12 @@ class Protocol:
     `gain` gives points (t, g) in the same way, and multiplies the fields h of an Ising model by g(t).
     `pulses` gives ideal, instant pulses as (t, gate). A gate is a unitary matrix or "X", "Y" or "Z": that Pauli
     operator on every qubit or, in a model without qubits, on the lowest two levels.
+
+    A state that is recorded at the time of a pulse is the one after it.
+
+    >>> protocol = qa.Protocol([(0, 0), (100, 0.4), (600, 0.4), (700, 1)])
+    >>> print(protocol.duration, protocol.s(50))
+    700.0 0.2
     """
 
     points: np.ndarray
@@ -44,15 +52,15 @@ class Protocol:
         return float(self.points[-1, 0])
 
     def s(self, time: ArrayLike) -> Any:
-        """s at a time in ns."""
+        """Returns s at a time in ns."""
         return np.interp(np.asarray(time, float), *self.points.T)
 
     def g(self, time: ArrayLike) -> Any:
-        """The gain of the fields at a time in ns."""
+        """Returns the gain of the fields at a time in ns."""
         return np.ones(np.shape(time)) if self.gain is None else np.interp(np.asarray(time, float), *self.gain.T)
 
-    def with_pulses(self, pulses: Iterable[tuple[float, Any]]) -> "Protocol":
-        """This protocol with more pulses (t in ns, gate)."""
+    def with_pulses(self, pulses: Iterable[tuple[float, Any]]) -> Protocol:
+        """Returns this protocol with more pulses (t in ns, gate)."""
         return Protocol(self.points, gain=self.gain, pulses=self.pulses + _pulses(pulses, self.duration))
 
     def __repr__(self) -> str:
@@ -97,10 +105,13 @@ def _gate(gate: Any) -> Gate:
 def forward(
     duration: float, *, pause_at: float | None = None, pause: float = 0, quench: float | None = None
 ) -> Protocol:
-    """s = t / duration from 0 to 1, with times in ns.
+    """Returns the `Protocol` s = t / duration from 0 to 1, with times in ns.
 
     At s = `pause_at` it may wait for `pause`, which adds to the whole time. Given `quench`, it then goes to s = 1
     in that time instead of at its first slope.
+
+    >>> qa.forward(1 * qa.us, pause_at=0.4, pause=2 * qa.us).duration
+    3000.0
     """
     duration, pause = checks.positive("duration", duration), checks.number("pause", pause, 0)
     if pause_at is None:
@@ -116,6 +127,11 @@ def reverse(tau: float, s_inv: float, pause: float = 0) -> Protocol:
     """From s = 1 down to `s_inv` and back, with slope 1/tau both ways and a pause at the turn (thesis, chapter 5).
 
     Times are in ns; the whole takes 2 tau (1 - s_inv) + pause.
+
+    Returns the `Protocol`.
+
+    >>> qa.reverse(1000, s_inv=0.25, pause=100).duration
+    1600.0
     """
     tau, s_inv = checks.positive("tau", tau), checks.number("s_inv", s_inv, 0, 1)
     leg = tau * (1 - s_inv)
@@ -126,6 +142,11 @@ def reverse_within(tau: float, s_inv: float, pause: float = 0) -> Protocol:
     """From s = 1 down to `s_inv` with slope 1/tau, and back in what is left of `tau` (thesis, chapter 4).
 
     Times are in ns; the whole takes tau + pause. The way back takes tau s_inv, so a deep turn ends in a quench.
+
+    Returns the `Protocol`.
+
+    >>> qa.reverse_within(1000, s_inv=0.25, pause=100).duration
+    1100.0
     """
     tau, s_inv = checks.positive("tau", tau), checks.number("s_inv", s_inv, 0, 1)
     if s_inv == 0:
@@ -134,7 +155,7 @@ def reverse_within(tau: float, s_inv: float, pause: float = 0) -> Protocol:
 
 
 def hold(duration: float, s: float = 0) -> Protocol:
-    """Stay at one s for `duration` ns."""
+    """Returns the `Protocol` that stays at one s for `duration` ns."""
     return _through(checks.number("s", s, 0, 1), [(checks.positive("duration", duration), s)])
 
 

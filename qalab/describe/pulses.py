@@ -1,5 +1,7 @@
 """Sequences of ideal pi pulses, as lists of (time in ns, gate) for `Protocol.with_pulses`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,6 +16,8 @@ def sequence(gates: Iterable[Any], duration: float, cycles: int = 1, *, start: f
     """`gates`, such as "XYYX" or a list of unitaries, repeated `cycles` times in `duration` ns from `start`.
 
     The pulses are evenly spaced, with half a spacing before the first and after the last.
+
+    Returns a list of (t in ns, gate), for `protocol.with_pulses`.
     """
     cycle = list(gates) if isinstance(gates, Iterable) else []
     if not cycle:
@@ -24,15 +28,19 @@ def sequence(gates: Iterable[Any], duration: float, cycles: int = 1, *, start: f
 
 
 def hahn(duration: float) -> Pulses:
-    """The Hahn echo: one X pulse halfway through `duration` ns."""
+    """Returns the pulses (t, gate) of the Hahn echo: one X halfway through `duration` ns."""
     return sequence("X", duration)
 
 
 def cpmg(duration: float, count: int) -> Pulses:
-    """Carr-Purcell-Meiboom-Gill: `count` X pulses in `duration` ns."""
+    """Returns the pulses (t, gate) of Carr, Purcell, Meiboom and Gill: `count` X pulses in `duration` ns.
+
+    >>> qa.pulses.cpmg(8, 2)
+    [(2.0, 'X'), (6.0, 'X')]
+    """
     return sequence("X", duration, checks.integer("count", count, 1, limits.TIMES))
 
 
 def xyxy(duration: float, cycles: int = 1) -> Pulses:
-    """`cycles` times X, Y, X, Y in `duration` ns. It decouples noise along every axis."""
+    """Returns the pulses (t, gate) of `cycles` times X, Y, X, Y in `duration` ns. They decouple every axis."""
     return sequence("XYXY", duration, cycles)

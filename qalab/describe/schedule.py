@@ -1,5 +1,7 @@
 """The energy scales A(s) and B(s) of an anneal."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +19,8 @@ class Schedule:
 
     `Schedule(s, A, B)` takes the columns of a table whose s rises from 0 to 1; multiply GHz by `qa.GHz`. `C` is
     D-Wave's normalised control bias, which anneal offsets need. `source` says where the numbers came from.
+
+    Between rows, `A(s)` and `B(s)` are monotone cubics (PCHIP), so they never overshoot the table.
     """
 
     s: np.ndarray
@@ -49,8 +53,8 @@ class Schedule:
         bias = None if C is None else curve("C", C)
         checks.settle(self, s=grid, A=curve("A", A), B=curve("B", B), C=bias, source=source)
 
-    def scaled(self, factor: float) -> "Schedule":
-        """The same shape with A and B multiplied by `factor`."""
+    def scaled(self, factor: float) -> Schedule:
+        """Returns the same shape with A and B multiplied by `factor`."""
         factor = checks.positive("factor", factor)
         source = f"{self.source}, times {factor:g}"
         return Schedule(self.s, self.A.times(factor), self.B.times(factor), C=self.C, source=source)

@@ -1,5 +1,7 @@
 """Reads measured curves, for fits and for laying over plots."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 
@@ -41,6 +43,15 @@ def read_curve(
     they are "x", "y", "y2" and so on. Times come back in ns, frequencies and temperatures in rad/ns, and percentages
     as fractions; `units` gives those of the dimension, such as "us". A column headed "error", "std" or "p err"
     becomes `p_error`, beside its `p`. A missing value is NaN. `attrs["source"]` says what was taken.
+
+    "free error" belongs to "free". A time with no unit is taken as ns, and an empty or "n/a" cell as missing, each with
+    a warning. Columns of text are left out.
+
+    Returns a Dataset.
+
+    >>> curve = qa.read_curve(qa.Upload("decay.csv", b"Time (us);Free;Error\\n0;1,0;0,01\\n2,5;0,62;0,02"))
+    >>> list(curve.data_vars), curve.time.values.tolist()
+    (['free', 'free_error'], [0.0, 2500.0])
     """
     if units is not None:
         units = checks.choice("units", _spelled(plain(str(units))), [unit for unit in _UNITS if unit])

@@ -1,5 +1,7 @@
 """Reads YAML parameter files, as plain data only."""
 
+from __future__ import annotations
+
 import re
 from typing import Any
 
@@ -97,7 +99,10 @@ _Loader.add_implicit_resolver(
 
 
 def read_parameters(source: Source) -> dict[str, Any]:
-    """The mapping in a YAML file. 1e-4 is a number; 0011, 1:30 and dates are text; a repeated key is refused."""
+    """Returns the mapping in a YAML file as a dict of numbers, text, booleans, nulls, lists and mappings.
+
+    1e-4 is a number; 0011, 1:30 and dates are text. Anchors and << work, and a repeated key is refused.
+    """
     with opened(source, limits.PARAMETER_BYTES) as file:
         text = file.text()
         try:

@@ -1,5 +1,7 @@
 """Reads a problem in any of the forms that it comes in."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 
@@ -33,14 +35,38 @@ def read_problem(
     sheet: str | None = None,
     instance: int | None = None,
 ) -> Problem:
-    """A problem as spins, with its labels and its offset, so that every energy is the one that the source gives.
+    """Read a problem as spins, with its labels and offset, so that every energy is the one that the source gives.
 
-    `source` is a path or an `Upload`; or a dimod model, a QUBO dict {(i, j): value} or matrix (E = x^T Q x), or a
-    networkx graph. A file's content tells its `format`, unless it has two meanings: "coo", "qubist", "qbsolv",
-    "maxcut", "biqmac", "orlib", "matrix", "mtx", "lp", "python", "bqpjson", "dimod" or "bqm". An objective to maximise
-    changes sign. `domain` is "spin" or "binary", for a source that does not say: triplets and graphs are otherwise
-    spins, and dicts and matrices are binary, with x = (1 + s)/2. `sheet` picks a workbook's sheet or an .npz file's
-    array, and `instance`, from 1, a problem of an OR-Library file. The result's `source` says what was assumed.
+    source: a path or an `Upload`; or a dimod model; a QUBO dict {(i, j): value}; a NumPy, SciPy or pandas matrix
+        (E = x^T Q x, and for spins the diagonal is h); or a networkx graph, with an edge's "J", "bias" or "weight" (or
+        else 1) and a node's "h", "bias" or "weight".
+    format: one of those below. A file's content tells it, unless the file has two meanings.
+    domain: "spin" or "binary", with x = (1 + s)/2, for a source that does not say. Triplets, graphs and a printed h and
+        J are otherwise spins, and dicts and matrices are binary. It cannot overrule a source that states its domain.
+    sheet, instance: a workbook's sheet or an .npz file's array; and a problem of an OR-Library file, from 1.
+
+    docs/files.md has each format's layout and energy. Their finer points:
+
+    coo: repeats add up. "# vartype=" gives the domain, and a name that ends in .qubo makes it binary. A header such as
+        "u,v,weight" may set the order of the columns.
+    qubist: a file that disagrees with its first line is refused.
+    qbsolv: a line that starts with c is a comment, words after a term are ignored, and the last of a repeated pair
+        counts. A repeat warns, and so does a file that disagrees with its p line.
+    maxcut: nodes may have names. A loop is left out and a repeated edge adds up, each with a warning.
+    biqmac, orlib: one triangle of a symmetric Q, so a line off the diagonal counts twice.
+    matrix: labels may head the columns, the rows or both, and "# vartype=" gives the domain. A triangle may be empty;
+        other empty cells are 0, with a warning. An .npz may be SciPy's sparse one or hold h and J; none is unpickled.
+    mtx: the matrix of `scipy.io.mmread`, with rows from 0.
+    lp: the bracket is halved. Constraints, and variables that are not binary, are refused by name.
+    python: with or without the names and an offset. `np.float64(...)` and `defaultdict(...)` are understood.
+    bqpjson: h, J and the offset include the scale. Stored solutions are not used.
+    dimod, bqm: lists in labels become tuples. A bqm file needs dimod.
+
+    Returns a `Problem`, whose `source` says what was assumed.
+
+    >>> qubo = qa.read_problem({("a", "a"): -1, ("b", "b"): -1, ("a", "b"): 3})
+    >>> qubo.assignment("01"), qubo.energy("01")
+    ({'a': 1, 'b': 0}, -1.0)
     """
     domain = None if domain is None else domain_of("domain", domain)
     format = None if format is None else checks.choice("format", str(format).lower(), FORMATS)

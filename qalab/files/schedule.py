@@ -1,5 +1,7 @@
 """Reads a table of A(s) and B(s)."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 
@@ -37,12 +39,23 @@ def read_schedule(
     units: str | None = None,
     columns: Sequence[str | int] | None = None,
 ) -> Schedule:
-    """A schedule from a workbook (.xlsx, .xls) or a text table with the columns s, A, B and perhaps C.
+    """Read a schedule from a workbook (.xlsx, .xls) or a text table with the columns s, A, B and perhaps C.
 
-    `sheet` is "standard" (the default), "fast" or a sheet's name. A and B are in GHz unless the header or `units`
-    says "MHz", "kHz", "Hz", "rad/ns", "rad/us", "rad/s", "mK", "K" or "J". `columns` gives the headings or the
-    positions (from 0) of s, A, B and perhaps C, where they cannot be recognised. The result is in rad/ns, and its
-    `source` says what was taken.
+    sheet: "standard" (the default), "fast", or a sheet's name or part of it. Sheets of prose are passed over, and a
+        lone table is taken whatever its name.
+    units: of A and B, which are otherwise the header's, or GHz: "GHz", "MHz", "kHz", "Hz", "rad/ns", "rad/us", "rad/s",
+        "mK", "K" or "J". It overrules the header, with a warning.
+    columns: the headings or positions (from 0) of s, A, B and perhaps C, where they cannot be recognised.
+
+    s runs from 0 to 1, up or down, with no repeats. A and B keep their signs. A guess could be wrong, so a table is
+    refused if its units are unknown, differ from GHz in one heading only, or are named only in a title; or if it has no
+    header, and its A rises while its B falls.
+
+    Returns a `Schedule` in rad/ns, whose `source` says what was taken.
+
+    >>> table = b"s,A (GHz),B (GHz)\\n0,6,0.5\\n0.5,1.5,4\\n1,0,12"
+    >>> print(f"{qa.read_schedule(qa.Upload('chip.csv', table)).A(0.5) / qa.GHz:.1f}")
+    1.5
     """
     if units is not None:
         units = checks.choice("units", _SPELLED.get(plain(str(units)), units), UNITS)

@@ -1,5 +1,7 @@
 """Writes a problem so that `read_problem` gives it back, and other programs read its terms."""
 
+from __future__ import annotations
+
 import io
 import json
 import os
@@ -26,6 +28,11 @@ def write_problem(problem: Problem, path: str | os.PathLike[str], *, format: str
     `format` is "bqpjson", "coo" or "matrix". By default the name decides: .json; .coo or .txt; .csv, .tsv, .npz or
     .npy. A binary problem is written over 0/1 variables. A matrix is upper triangular, with the linear terms on its
     diagonal.
+
+    Labels that are not whole numbers go in bqpjson's metadata. A text file keeps labels and offset in comments that
+    start "# qalab", which dimod and `numpy.loadtxt` pass over, and an .npz in the arrays `labels`, `offset` and
+    `vartype`, beside `Q`. An .npy has no room for them, so it takes only a QUBO on 0 to n - 1 with no offset. Spins
+    read back to the last digit, and 0/1 variables to the rounding of the change to spins and back.
     """
     checks.instance("problem", problem, Problem, "qa.Problem(h, J), or qa.read_problem(...)")
     if not isinstance(path, str | os.PathLike):

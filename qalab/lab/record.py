@@ -1,5 +1,7 @@
 """How a notebook hands its results to a sweep."""
 
+from __future__ import annotations
+
 import json
 import os
 from pathlib import Path
@@ -28,6 +30,8 @@ def record(**values: Any) -> Recorded | None:
     Numbers and text become columns of results.csv; arrays go to results.nc with them. None is a missing number.
     It may be called in several cells, and the last value of a name counts. Outside a sweep it only lists the
     values, and in an app not even that.
+
+    Returns that list, for the cell to show, or None in an app.
     """
     arrays = {name: _labelled(name, value) for name, value in values.items()}
     if target := os.environ.get(TARGET):

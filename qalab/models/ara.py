@@ -1,5 +1,7 @@
 """Adiabatic reverse annealing of the p-spin model (thesis, chapter 6)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,5 +78,7 @@ def ara(guess: str, p: int = 3, gamma: float = 1.0, symmetric: bool = False, *, 
     e_i is +1 where `guess` has "0" and -1 where it has "1", so the guess is the ground state at s = lambda = 0.
     `path` is lambda: s by default, or a number or function of s between 0 and 1. `path=1` is plain annealing.
     `symmetric=True` works in the total-spin blocks of the guess's ups and of its downs; see `pspin`.
+
+    Returns the `Model` of adiabatic reverse annealing (thesis, chapter 6), which runs on `qa.forward`.
     """
     return ARA(guess, p, gamma, symmetric, path)

@@ -1,5 +1,7 @@
 """Superconducting circuits in their charge basis (thesis, sections 2.5 and 2.6). D adds one Cooper pair."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,7 +29,7 @@ class Circuit(Model):
     charges: int
 
     def tunnelling(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """c(s), and its derivative by the flux that drives the persistent current."""
+        """Returns c(s), and its derivative by the flux that drives the persistent current."""
         raise NotImplementedError
 
     def coefficients(self, s: ArrayLike, gain: ArrayLike = 1.0) -> np.ndarray:
@@ -35,21 +37,21 @@ class Circuit(Model):
         return np.stack([np.ones(np.shape(c)), c.real, c.imag], axis=-1)
 
     def current_coefficients(self, s: ArrayLike) -> np.ndarray:
-        """As `coefficients`, for the persistent current in nA."""
+        """Returns what `coefficients` does, for the persistent current in nA."""
         slope = NANOAMPERE * self.tunnelling(np.asarray(s, float))[1]
         return np.stack([np.zeros(np.shape(slope)), slope.real, slope.imag], axis=-1)
 
     def current(self, s: float = 0) -> sparse.csr_array:
-        """The persistent current I_p(s) = 2e dH/dphi, in nA, for the flux phi through the qubit's loop."""
+        """Returns the persistent current I_p(s) = 2e dH/dphi, in nA, for the flux phi through the qubit's loop."""
         return sum(c * term for c, term in zip(self.current_coefficients(checks.number("s", s, 0, 1)), self.operators))
 
     def logical_z(self, s: float = 0) -> np.ndarray:
-        """|0><0| - |1><1| of the lowest two levels at s."""
+        """Returns |0><0| - |1><1| of the lowest two levels at s."""
         lowest = self.logical_basis(s)
         return lowest * [1, -1] @ lowest.conj().T
 
     def couplings(self, kind: str) -> tuple[sparse.csr_array, ...]:
-        """A bath acts through the persistent current in nA."""
+        """Returns the operator through which a bath acts: the persistent current in nA."""
         return self.couplings_at(1)
 
     def couplings_at(self, s: float) -> tuple[sparse.csr_array, ...]:
@@ -154,6 +156,10 @@ def transmon(
     `d` is the junctions' asymmetry. The flux `phi_x`, in rad, is a number, a pair (at s = 0, at s = 1), a list of
     points (s, flux) or a function of s. The persistent current is 2e dH/dphi_x. The defaults are the thesis's.
     `breakpoints` are the s at which a flux jumps or a pulse begins or ends, as for `hamiltonian`.
+
+    A list of points gives a smooth curve that never overshoots them. Too few `charges` raise an `AccuracyWarning`.
+
+    Returns the `Model`, in the charge basis, with the operators `current(s)` and `logical_z(s)`.
     """
     return Transmon(E_J, E_C, d, phi_x, charges, breakpoints)
 
@@ -174,6 +180,8 @@ def flux_qubit(
     c = [cos(phi_x/2) - i d sin(phi_x/2)] exp(i phi_z). The barrier flux `phi_x`, the tilt `phi_z` and the
     `breakpoints` are given as for `transmon`. The persistent current is 2e dH/dphi_z.
     The defaults are the thesis's anneal.
+
+    Returns the `Model`, in the charge basis, with the operators `current(s)` and `logical_z(s)`.
     """
     return FluxQubit(E_J, E_C, alpha, d, phi_x, phi_z, charges, breakpoints)
 

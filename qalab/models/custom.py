@@ -1,5 +1,7 @@
 """A model from the user's own operators."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -62,6 +64,12 @@ def hamiltonian(terms: Iterable[tuple[Any, Any]], breakpoints: Iterable[float] =
     H_k is a Hermitian matrix (real or complex, dense or sparse) or Pauli letters such as "XZ". c_k is a number or
     a real function of s; with `qa.forward(T)`, s is t / T. `breakpoints` are the s at which a coefficient jumps or
     a pulse begins or ends. Those wider than 1/32768 are found without being listed.
+
+    Returns the `Model`.
+
+    >>> rabi = qa.hamiltonian([("X", 0.1)])
+    >>> print(f"{qa.schrodinger(rabi, qa.hold(10), initial='0').probability('1'):.3f}")  # sin(1)^2
+    0.708
     """
     if not isinstance(terms, Iterable):
         raise checks.refusal("terms", "a list", terms)

@@ -1,5 +1,7 @@
 """D-Wave's transverse-field Ising model."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -48,6 +50,16 @@ def ising(
     `offsets` gives D-Wave's anneal offsets, as a list or {label: value}. Qubit i then has the A_i and B_i at which the
     schedule's control bias is C(s) + offset_i; its field has B_i, and a coupler sqrt(B_i B_j). With `shared_flux`
     the field has sqrt(B_i B) instead, as when the flux that sets h still follows the common schedule.
+
+    By default the flux that sets h follows its own qubit; D-Wave's manual ("Annealing Implementation and Controls")
+    shows the shared one. The two agree wherever h or the offset is 0. Qubits with equal offsets share their terms, so a
+    few distinct values are cheaper than many.
+
+    Returns the `Model`. It never scales the problem; `from_dwave` does.
+
+    >>> model = qa.ising([1, 0], {(0, 1): -1}, qa.schedules.linear(2, 2))
+    >>> model.hamiltonian(1).diagonal().tolist()  # of 00, 01, 10 and 11
+    [0.0, 2.0, 0.0, -2.0]
     """
     if not isinstance(h, Problem):
         problem = Problem(h, J)

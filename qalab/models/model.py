@@ -1,5 +1,7 @@
 """What every solver may ask of a model."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
@@ -28,7 +30,7 @@ class Model:
         raise NotImplementedError
 
     def coefficients(self, s: ArrayLike, gain: ArrayLike = 1.0) -> np.ndarray:
-        """The real c_k, along a last axis added to the shape of s. `gain` is the protocol's factor on the fields."""
+        """Returns the real c_k, on a last axis added to the shape of s. `gain` is the protocol's factor on h."""
         raise NotImplementedError
 
     @property
@@ -106,23 +108,23 @@ class Model:
         return None if self.qubits is None else np.bitwise_count(np.arange(self.dimension)).astype(int)
 
     def hamiltonian(self, s: float, gain: float = 1.0) -> sparse.csr_array:
-        """H(s) as a sparse matrix, in rad/ns."""
+        """Returns H(s) as a sparse matrix, in rad/ns."""
         self.require_quantum_size()
         return sum(c * term for c, term in zip(self.coefficients(checks.number("s", s, 0, 1), gain), self.operators))
 
     def couplings(self, kind: str) -> tuple[sparse.csr_array, ...]:
-        """The operators through which an "independent" or a "collective" bath acts."""
+        """Returns the operators through which an "independent" or a "collective" bath acts."""
         if self.qubits is None:
             raise InputError(f"coupling={kind!r} needs a model of qubits; give the bath this model's own operators")
         spins = [spin(i, self.qubits) for i in range(self.qubits)]
         return tuple(map(diagonal, spins if kind == "independent" else [np.sum(spins, axis=0)]))
 
     def couplings_at(self, s: float) -> tuple[sparse.csr_array, ...]:
-        """Operators that take the place of `couplings` at s, if they move."""
+        """Returns operators that take the place of `couplings` at s, if they move."""
         return ()
 
     def state(self, initial: Any) -> np.ndarray:
-        """A bit string, vector or density matrix as a checked vector or density matrix in the model's basis."""
+        """Returns a bit string, vector or density matrix as a checked vector or density matrix in the model's basis."""
         if isinstance(initial, str):
             return np.eye(1, self.dimension, self._index("initial", initial))[0]
         state = checks.array("initial", initial, None, real=False)
@@ -142,19 +144,19 @@ class Model:
         return state / total
 
     def bit_probability(self, probabilities: np.ndarray, bits: str) -> float:
-        """The chance of a bit string, from those of the basis states."""
+        """Returns the chance of a bit string, from those of the basis states."""
         return float(probabilities[self._index("bits", bits)])
 
     def basis_label(self, index: int) -> str:
-        """The name of a basis state: its bit string, if it is one."""
+        """Returns the name of a basis state: its bit string, if it is one."""
         return str(index) if self.qubits is None else format(index, f"0{self.qubits}b")
 
     def answer(self, bits: str) -> dict[Any, Any]:
-        """What a table of answers should say about a bit string, by column."""
+        """Returns what a table of answers should say about a bit string, by column."""
         return {}
 
     def gate(self, gate: str | np.ndarray, s: float) -> Any:
-        """A pulse's unitary in the model's basis. A 2 by 2 gate acts on every qubit, or on the lowest two levels."""
+        """Returns a pulse's unitary in the model's basis. A 2 by 2 gate acts on every qubit, or the lowest 2 levels."""
         matrix = PAULI[gate] if isinstance(gate, str) else gate
         if len(matrix) == self.dimension and not (isinstance(gate, str) and self.qubits is None):
             return matrix
@@ -166,7 +168,7 @@ class Model:
         return np.eye(self.dimension) + lowest @ (matrix - np.eye(2)) @ lowest.conj().T
 
     def logical_basis(self, s: float) -> np.ndarray:
-        """The lowest two levels at s as columns, each with its largest amplitude made positive."""
+        """Returns the lowest two levels at s as columns, each with its largest amplitude made positive."""
         lowest = np.linalg.eigh(self.hamiltonian(s).toarray())[1][:, :2]
         largest = lowest[abs(lowest).round(9).argmax(axis=0), [0, 1]]
         return lowest * abs(largest) / largest

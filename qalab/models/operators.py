@@ -1,5 +1,7 @@
 """Operators on qubits. Qubit 0 is the leftmost bit, and bit "0" is spin up, Z = +1."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import reduce
 
@@ -17,7 +19,7 @@ PAULI = {
 
 
 def pauli(letters: str) -> sparse.csr_array:
-    """The product of Pauli operators with one letter for each qubit, such as "ZIZ", as a sparse matrix."""
+    """Returns the product of Pauli operators with one letter for each qubit, such as "ZIZ", as a sparse matrix."""
     if not isinstance(letters, str) or not 0 < len(letters) <= limits.QUBITS or set(letters) - set(PAULI):
         raise checks.refusal("letters", f'from 1 to {limits.QUBITS} of "I", "X", "Y" and "Z"', letters)
     return tensor(PAULI[letter] for letter in letters)

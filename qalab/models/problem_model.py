@@ -1,5 +1,7 @@
 """What the models of an Ising problem share, with anneal offsets or without."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,14 +45,14 @@ class ProblemModel(Model):
         return {"energy": self.problem.energy(bits), "assignment": self.problem.assignment(bits)}
 
     def field_energies(self, among: Any = slice(None)) -> np.ndarray:
-        """sum h_i Z_i in each basis state, over all spins or those that `among` selects."""
+        """Returns sum h_i Z_i in each basis state, over all spins or those that `among` selects."""
         self.require_quantum_size()
         fields = self.problem.indexed()[0]
         terms = (fields[i] * spin(i, self.qubits) for i in np.arange(self.qubits)[among] if fields[i])
         return sum(terms, np.zeros(self.dimension))
 
     def coupler_energies(self, among: Any = slice(None)) -> np.ndarray:
-        """sum J_ij Z_i Z_j in each basis state, over all couplers or those that `among` selects."""
+        """Returns sum J_ij Z_i Z_j in each basis state, over all couplers or those that `among` selects."""
         self.require_quantum_size()
         _, pairs, couplings = self.problem.indexed()
         spins = {i: spin(i, self.qubits) for i in np.unique(pairs[among])}

@@ -1,5 +1,7 @@
 """Models that treat the spins of a group alike, in the full space or in total-spin blocks."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from math import comb
 from typing import Any
@@ -57,7 +59,7 @@ class Symmetric(Model):
         return (self.qubits - self._sum_z().sum(axis=0).astype(int)) // 2
 
     def dicke(self, down: int) -> np.ndarray:
-        """The Dicke state with `down` spins down, as a start: all such bit strings in equal superposition."""
+        """Returns the Dicke state with `down` spins down, as a start: all such bit strings in equal superposition."""
         down = checks.integer("down", down, 0, self.qubits)
         self.require_quantum_size()
         if self.symmetric:
@@ -70,7 +72,7 @@ class Symmetric(Model):
         return self.blocks.dephasing() if kind == "independent" else (diagonal(self._sum_z().sum(axis=0)),)
 
     def state(self, initial: Any) -> np.ndarray:
-        """In blocks, a bit string stands for the even mixture of its permutations, which has the same `weights`."""
+        """Returns the start. In blocks, a bit string is the even mixture of its permutations: the same `weights`."""
         self.require_quantum_size()
         if not self.symmetric:
             return super().state(initial)
@@ -93,7 +95,7 @@ class Symmetric(Model):
         return state
 
     def down_in_groups(self, name: str, bits: str) -> list[int]:
-        """How many spins of each group a bit string has down."""
+        """Returns how many spins of each group a bit string has down."""
         checks.bit_string(name, bits, self.qubits)
         return [sum(bits[i] == "1" for i in group) for group in self.groups]
 

@@ -1,5 +1,7 @@
 """The stand-in for D-Wave's sampler."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Hashable
 from functools import cached_property
@@ -41,6 +43,10 @@ class Sampler(dimod.Sampler, dimod.Structured):
     none, a problem that is too large goes to SVMC-TF, with a warning. `graph` is a chip's, which problems must fit.
     Further options are the chip's ranges and `shared_flux`, as in `qa.from_dwave`, or go to the solver or to
     `device.anneal`. Unless they say otherwise, the `equation` is "auto".
+
+    `graph` is a networkx graph, a structured sampler or a list of couplers; by default, 256 qubits are all coupled. The
+    sampler has `nodelist`, `edgelist`, `adjacency`, `child`, `solver.name`, and D-Wave's ranges in `properties`. With a
+    `device`, a `solver` that you choose gets one draw of the static errors for the whole call.
     """
 
     def __init__(
@@ -75,7 +81,7 @@ class Sampler(dimod.Sampler, dimod.Structured):
         self._reader = Reader(running, bool(device), chosen, solver, traits, with_bath)
 
     @property
-    def child(self) -> "Sampler":
+    def child(self) -> Sampler:
         """The sampler under an `EmbeddingComposite`, which here is the same one."""
         return self
 
@@ -112,14 +118,31 @@ class Sampler(dimod.Sampler, dimod.Structured):
         self._chip.check_schedule(dwave.path_of(None, anneal_schedule))
 
     def sample_ising(self, h: Any, J: Any, **parameters: Any) -> dimod.SampleSet:
-        """`sample` for h and J. In a list h for a whole chip, a qubit with no field and no coupler is not used."""
+        """`sample` for h and J. In a list h for a whole chip, a qubit with no field and no coupler is not used.
+
+        A list counts as a whole chip's if it has more than 22 entries (255 for `qa.svmc`), or if there is a `graph`.
+
+        Returns a dimod SampleSet.
+        """
         short = self.properties["num_qubits"] - 1 if self._reader.traits.classical else limits.QUBITS
         if isinstance(h, list | tuple | np.ndarray) and (self._graph is not None or len(h) > short):
             h = {qubit: field for qubit, field in enumerate(checks.array("h", h).tolist()) if field}
         return super().sample_ising(h, J, **parameters)
 
     def sample(self, bqm: Any, **parameters: Any) -> dimod.SampleSet:
-        """Anneal a binary quadratic model `num_reads` times, with D-Wave's parameters; `seed` repeats the reads."""
+        """Anneal a binary quadratic model `num_reads` times, with D-Wave's parameters; `seed` repeats the reads.
+
+        The controls of `qa.from_dwave`, `answer_mode` and `max_answers` are simulated. `chain_break_fraction=True` adds
+        that field, which is 0; unlike Ocean's composite, it is left out unless asked for. `return_embedding=True` adds
+        `info["embedding_context"]`. `label`, `programming_thermalization` and `readout_thermalization` appear in
+        `info`, whose "timing" counts only the anneals and these waits.
+
+        These change nothing: `chain_strength`, `chain_break_method`, `embedding_parameters`, `warnings`,
+        `flux_drift_compensation`, `reduce_intersample_correlation`, `num_spin_reversal_transforms`, and `flux_biases`
+        of 0. Any other is refused.
+
+        Returns a dimod SampleSet, whose `info["solver"]` names what solved it.
+        """
         controls = controls_of(parameters)
         given = {name: value for name, value in parameters.items() if value is not None}
         checks.instance("bqm", bqm, dimod.BinaryQuadraticModel, "dimod.BQM.from_ising(h, J)")

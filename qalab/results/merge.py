@@ -1,5 +1,7 @@
 """Joins the pieces of one sampled ensemble."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -16,10 +18,12 @@ _MAY_DIFFER = ("count", "first", "paths")
 
 
 def merge(runs: Iterable[Run]) -> Run:
-    """One run from sampled runs of one seed, each with its `first` where another's samples end.
+    """Returns one run from sampled runs of one seed, each with its `first` where another's samples end.
 
     Samples, paths and jump records are those of a single run of the whole count; means and errors agree with it to
     rounding. Every other input must be the same.
+
+    Pieces that overlap or leave a gap are refused. `leakage` is the largest of the pieces'.
     """
     pieces = _in_order(runs)
     parts = [_in_basis_of(pieces[0].data, run.data) for run in pieces]

@@ -1,5 +1,7 @@
 """What a solver returns."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
@@ -21,6 +23,9 @@ class Run:
     """The labelled arrays of one run, in `data`, and the solver's arguments, in `inputs`.
 
     Times are in ns and energies in rad/ns. A sampled quantity `x` has its standard error in `x_error`.
+
+    Level populations, energies and expectations are by time, with the coordinate s. `data.attrs` says how it was
+    solved; for a deterministic solver, its `lowest_eigenvalue` and `trace_error` say how unphysical the state became.
     """
 
     data: xr.Dataset
@@ -137,19 +142,19 @@ class Run:
         return self._kept("paths", "pass paths=, how many to keep, to a sampling solver")
 
     def table(self, event: str) -> pd.DataFrame:
-        """The records of one kind of event, such as "jump", with a row for each."""
+        """Returns the records of one kind of event, such as "jump", with a row for each."""
         columns = {str(name): column for name, column in self.data.items() if column.dims == (event,)}
         return pd.DataFrame({name.removeprefix(event + "_"): column.values for name, column in columns.items()})
 
     def probability(self, bits: str) -> float:
-        """The chance of measuring this bit string at the end."""
+        """Returns the chance of measuring this bit string at the end."""
         if "bits" in self.data:
             wanted = [int(bit) for bit in checks.bit_string("bits", bits, self.data.sizes["qubit"])]
             return float((self.data["bits"].values == wanted).all(axis=1).mean())
         return self.model.bit_probability(self.probabilities.values, bits)
 
     def likeliest(self, count: int = 10) -> pd.DataFrame:
-        """The likeliest final bit strings, with their energies and their values in the problem's own terms."""
+        """Returns a table of the likeliest final bit strings, with their energies and values in the problem's terms."""
         count = checks.integer("count", count, 1)
         if "bits" in self.data:
             rows, tally = np.unique(self.data["bits"].values, axis=0, return_counts=True)
@@ -162,7 +167,7 @@ class Run:
         return pd.DataFrame([{"bits": bits, "probability": p, **self.model.answer(bits)} for bits, p in found])
 
     def interval(self, of: str = "success", confidence: float = 0.95, *, resamples: int = 1000) -> xr.DataArray:
-        """The bootstrap interval of "success" or, from the kept paths, of "populations", along `bound`."""
+        """Returns the bootstrap interval of "success" or, from the kept paths, of "populations", along `bound`."""
         name = {"success": "samples", "populations": "paths"}[checks.choice("of", of, ("success", "populations"))]
         samples = self._kept(name, "a bootstrap needs a sampling solver and, for populations, paths=count")
         if len(samples) < max(2, self.data.attrs["count"]):
@@ -184,7 +189,7 @@ class Run:
         return xr.concat(bounds, pd.Index(["low", "high"], name="bound"))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the run to a netCDF file that `qa.load` and plain xarray open."""
+        """Write the run to a netCDF file that `qa.load` and plain xarray open. It is replaced whole or not at all."""
         write_run(self.data, self.inputs, path)
 
     def _repr_html_(self) -> str:
@@ -218,9 +223,22 @@ class Run:
 
 
 def load(path: str | PathLike[str]) -> Run:
-    """The run that `run.save(path)` wrote, with its inputs. Loading runs no code from the file.
+    """Returns the `Run` that `run.save(path)` wrote, with its inputs. Loading runs no code from the file.
 
-    A Python function of your own is not in the file: in its place stands its name and a table of its values,
-    which refuses to guess between them.
+    Your own code is not in the file. In its place is a stand-in with its `name`, which refuses to guess, so to repeat
+    the run you must build that input again. What is kept:
+
+    functions: one of s keeps its `points` and `values` at 257 even steps; one that gives a matrix, a fingerprint.
+    baths: a gamma(w) keeps the same, at 0 and from +-1e-5 to +-1e3 rad/ns, 16 to a decade.
+    models: a subclass of `Model` keeps its operators, and a table of each coefficient.
+    others: an equation, or a spin label that is not a number, text, bytes or a tuple of these, keeps its repr.
+
+    Schedules, `noise.bath_rate` and a circuit's `current` are qalab's own, and are kept in full. A twin's run repeats
+    with `inputs["device"].anneal(run.model.problem, seed=inputs["seed"], **inputs["controls"])`.
+
+    >>> run = qa.schrodinger(qa.ising([1], {}, qa.schedules.linear(1, 1)), qa.forward(5))
+    >>> run.save("run.nc")
+    >>> qa.load("run.nc").success == run.success
+    True
     """
     return Run(*read_run(path))

@@ -1,5 +1,7 @@
 """The stochastic Liouville equation: a few fluctuators, without sampling."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,6 +45,13 @@ def liouville(
 
     n fluctuators have 2^n states, so it suits up to a dozen or so. The other arguments are those of `telegraph`,
     but feedback must have no delay.
+
+    Returns a `Run`, with no sampling error.
+
+    >>> noise, plus = qa.Fluctuators([0.5], [1]), [0.5**0.5] * 2
+    >>> run = qa.liouville(qa.hamiltonian([("Z", 1)]), qa.hold(4), noise, initial=plus)
+    >>> print(f"{2 * abs(run.state[0, 1]):.3f}")  # critical damping: 3 exp(-2)
+    0.406
     """
     setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
     if bath is not None or feedback is not None:

@@ -1,5 +1,7 @@
 """The adiabatic master equation."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -51,6 +53,15 @@ def master_equation(
     tol: the error to aim for in any probability.
     observables: {name: matrix, Pauli letters such as "ZI", or a function of s that gives a matrix}.
     progress: True for a bar on long runs, False for none, or a function to call with the fraction done.
+
+    The function given as `progress` may raise to cancel. Hours of work give a RuntimeWarning, whatever `progress` is.
+
+    Returns a `Run`, with the `success`, the `populations` of the levels in time, and the final `probabilities`.
+
+    >>> qubit = qa.ising([1], {}, qa.schedules.linear(2, 2))  # at s = 0.5 its gap is sqrt(2)
+    >>> run = qa.master_equation(qubit, qa.hold(5 * qa.us, 0.5), qa.Ohmic(1e-3, temperature=1), equation="auto")
+    >>> print(f"{run.success:.3f}")  # the Gibbs state: 1 / (1 + exp(-sqrt(2)))
+    0.804
     """
     setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
     setup.add_bath(bath, feedback, delays=False)

@@ -1,5 +1,7 @@
 """The closed system."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,6 +36,12 @@ def schrodinger(
 
     Unless `levels` is given, an anneal too fast for a few levels runs on the whole state. Nothing is truncated then,
     and `run.populations` shows the lowest 16 levels, which need not add up to 1.
+
+    Returns a `Run`, whose `state` is the final vector.
+
+    >>> qubit = qa.ising([1], {}, qa.schedules.linear(1, 1))
+    >>> [round(qa.schrodinger(qubit, qa.forward(duration)).success, 2) for duration in (0.01, 100)]
+    [0.5, 1.0]
     """
     setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
     with reporting(progress, "Schrodinger") as report, one_blas_thread():

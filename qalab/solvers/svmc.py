@@ -1,5 +1,7 @@
 """Spin-vector Monte Carlo: the classical model of an annealer."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -49,6 +51,16 @@ def svmc(
 
     `success` is the share of samples at or below `best_energy`. That is found for p-spin models, unfrustrated
     problems and any problem of up to 22 spins; for others, `success` is NaN unless you give it.
+
+    The duration is rounded to whole sweeps, each at the s where it ends, and by default 101 of them are recorded. A
+    gain applies, and pulses are refused. A sample depends only on `seed` and its number, which counts from `first`.
+
+    Returns a `Run`, whose `data` has each sample's `bits`, its problem `energy` and, with `keep_angles`, its `angles`.
+
+    >>> chain = qa.ising([1] * 100, {(i, i + 1): -1 for i in range(99)}, qa.schedules.advantage())
+    >>> run = qa.svmc(chain, qa.forward(200), count=10, seed=1)
+    >>> run.success, float(run.data.energy.min())
+    (1.0, -199.0)
     """
     rotors = Rotors.of(model)
     checks.instance("protocol", protocol, Protocol, "qa.forward(1000)")

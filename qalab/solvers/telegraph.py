@@ -1,5 +1,7 @@
 """The Schrodinger equation under sampled telegraph noise (thesis, section 2.3)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -65,6 +67,17 @@ def telegraph(
     seed, first: realisation number `first + k` of a seed is the same on any number of threads.
     paths: how many single realisations to keep the populations of.
     initial, times, observables, progress: as for `master_equation`.
+
+    Where H stands still, a step is one exact exponential. Elsewhere it is of fourth order, and steps are halved until
+    three trial realisations agree within `tol`. Groups form past 20,000 flips a realisation; each stand-in has its
+    group's correlation time and spectrum at zero frequency. Memory grows only by each success and the `paths` kept.
+
+    Returns a `Run` of the means, each with its standard error.
+
+    >>> anneal = qa.ising([1], {}, qa.schedules.linear(1, 1)), qa.forward(10), qa.Fluctuators([0.5], [1])
+    >>> run = qa.telegraph(*anneal, count=500, seed=1)
+    >>> abs(run.success - qa.liouville(*anneal).success) < 4 * run.success_error
+    True
     """
     setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
     if bath is not None or feedback is not None:

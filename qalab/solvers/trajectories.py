@@ -1,5 +1,7 @@
 """The adiabatic master equation, unravelled into quantum jumps."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -53,6 +55,16 @@ def trajectories(
     paths: how many single trajectories to keep in `run.paths`.
     keep_jumps: whether to keep every jump in `run.jumps`, and every detection in `run.table("detection")`.
     first: the number of the first trajectory, for running one ensemble in parts that `qa.merge` joins.
+
+    A ULE jump's `source` and `target` are the likeliest levels before and after it. A detection's `feedback_time` is
+    NaN if it was ignored, or its correction dropped.
+
+    Returns a `Run` of the means, each with its standard error, and with the `jumps` and `paths` that were kept.
+
+    >>> anneal = qa.ising([1], {}, qa.schedules.linear(2, 2)), qa.forward(100), qa.Ohmic(1e-3)
+    >>> run = qa.trajectories(*anneal, count=500, seed=1)
+    >>> abs(run.success - qa.master_equation(*anneal).success) < 4 * run.success_error
+    True
     """
     setup = Setup.checked(model, protocol, initial, times, levels, tol, observables)
     setup.add_bath(bath, feedback)

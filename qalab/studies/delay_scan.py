@@ -1,5 +1,7 @@
 """The success of feedback against its delay."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
@@ -42,8 +44,8 @@ def delay_scan(
 
     `feedback` gives all but the delay, and is qa.Feedback() by default. The other options are those of `trajectories`.
 
-    The result holds `success` and its standard error `success_error` along `delay`; `no_feedback`, from the master
-    equation; and `optima`, the delays inside the range at which the curve has a maximum that noise cannot explain.
+    Returns a Dataset: `success` and its standard error `success_error` along `delay`; `no_feedback`, from the master
+    equation; and `optima`, the delays of the maxima from which the curve falls by 4 standard errors on both sides.
     """
     setup = Setup.checked(model, protocol, initial, None, levels, tol, None)
     setup.add_bath(bath)

@@ -1,5 +1,7 @@
 """Repeats a protocol, each round starting where the last one ended."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,11 @@ def iterate(
 
     Each round has fresh fluctuators, and no correction waiting. Sampled quantum states start anew from the last
     round's mean, so the errors of round r are widened by sqrt(r), which bounds what the earlier rounds add.
+
+    `svmc` carries each sample's angles on, or with `measure` turns them to 0 or pi. Each round's seed follows from the
+    one before.
+
+    Returns a list with the `Run` of each round.
     """
     traits = traits_of(solver, model, protocol, *arguments, **options)
     rounds, measure = checks.integer("rounds", rounds, 1, limits.TIMES), checks.flag("measure", measure)

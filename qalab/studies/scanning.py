@@ -1,5 +1,7 @@
 """A function over a grid of parameters, as labelled arrays."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from itertools import product
@@ -19,14 +21,17 @@ def scan(function: Callable[..., Any], /, *, progress: Progress = True, **axes: 
     """Call `function(**point)` at each point of a grid, and label the results with a dimension for each axis.
 
     An axis is a list of numbers or words, or a dict {label: value} for values such as models and baths. The last
-    axis moves fastest. Runs on one model object share its eigenframes, so build models outside the function.
+    axis moves fastest. Runs on one model object share its eigenframes, so build models outside the function or, to scan
+    their size, under `functools.cache`. A scan stays in this process; for many machines, use `sweep`.
 
-    | the function gives | the scan gives |
-    |---|---|
-    | a number or a DataArray | a DataArray |
-    | a dict of those, or a Dataset | a Dataset |
-    | a Run | a Dataset of `success`, `all_up` and `all_down`, with the errors of a sampled run |
-    | the runs of `iterate` | the same, along `round` |
+    Returns a DataArray if the function gives a number or a DataArray, with shorter arrays padded by NaN; and a Dataset
+    if it gives a dict of those or a Dataset. Runs give a Dataset of `success`, `all_up` and `all_down`, with the errors
+    of a sampled run, and those of `iterate` give the same along `round`.
+
+    >>> qubit = qa.ising([1], {}, qa.schedules.linear(1, 1))
+    >>> found = qa.scan(lambda duration: qa.schrodinger(qubit, qa.forward(duration)), duration=[1, 10, 100])
+    >>> found.success.round(2).to_series().to_dict()
+    {1: 0.52, 10: 1.0, 100: 1.0}
     """
     if not callable(function):
         raise checks.refusal("the first argument of scan", "a function of the axes", function)

@@ -1,5 +1,7 @@
 """A short set of anneals from which a device can be fitted."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -19,6 +21,8 @@ def calibration_jobs(
     `device` is a first guess, which says where the qubits freeze. `couplers` is the chip's `edgelist`: each job then
     holds a copy of its problem on every qubit, or disjoint pair, that it can. On a real chip this is needed, since one
     qubit has one static error and cannot show their spread. Fit with `qa.fit_device(zip(samplesets, jobs), device)`.
+
+    Returns a list of dicts, one for each anneal.
     """
     checks.instance("device", device, Device, "qa.devices.dw2000q_6()")
     pairs, reads = _disjoint([(0, 1)] if couplers is None else couplers), checks.integer("num_reads", num_reads, 1)

@@ -1,5 +1,7 @@
 """A processor, with its limits and its imperfections."""
 
+from __future__ import annotations
+
 import dataclasses
 import difflib
 import inspect
@@ -52,6 +54,9 @@ class Device:
     sigma_h, sigma_s, sigma_j: the r.m.s. of the static, independent Gaussian errors dh, ds and dJ, after auto-scaling.
     The ranges and limits have D-Wave's names and units (us), and by default an Advantage system's values. `max_slope`
     is that of s, in 1/us. A limit of None does not apply. `notes` says where the numbers came from.
+
+    By default every imperfection is off. The presets' ranges and limits are typical of their families, so pass your
+    chip's own to `replace`. Times are not rounded to `annealing_time_resolution`.
     """
 
     schedule: Schedule
@@ -100,23 +105,23 @@ class Device:
         """The bath's numbers and the imperfections, by the names that `replace` and `fit_device` take."""
         return {name: getattr(self.bath if name in OF_BATH else self, name) for name in ("eta", "temperature", *OFF)}
 
-    def replace(self, **changes: Any) -> "Device":
-        """A copy with other values of its fields, or of its bath's: `device.replace(temperature=20 * qa.mK)`."""
+    def replace(self, **changes: Any) -> Device:
+        """Returns a copy with other values of its fields, or its bath's: `device.replace(temperature=20 * qa.mK)`."""
         require_known("a device has no", changes, [*OF_BATH, *(each.name for each in dataclasses.fields(self))])
         of_bath = {name: changes.pop(name) for name in OF_BATH if name in changes}
         bath = dataclasses.replace(_hybrid(changes.pop("bath", self.bath)), **of_bath)
         return dataclasses.replace(self, bath=bath, **changes)
 
-    def without(self, *ingredients: str) -> "Device":
-        """A copy with some of its `parameters` off, any but eta and temperature: `device.without("width")`."""
+    def without(self, *ingredients: str) -> Device:
+        """Returns a copy with some `parameters` off, any but eta and temperature: `device.without("width")`."""
         return self.replace(**{name: OFF[checks.choice("an ingredient", name, OFF)] for name in ingredients})
 
-    def unlimited(self) -> "Device":
-        """A copy that takes any protocol, however fast, long or intricate."""
+    def unlimited(self) -> Device:
+        """Returns a copy that takes any protocol, however fast, long or intricate."""
         return self.replace(**dict.fromkeys(LIMITS))
 
     def submit(self, problem: Any, **controls: Any) -> Submission:
-        """`qa.from_dwave` with this device's schedule and ranges. It refuses what is beyond the device's limits."""
+        """Returns the `Submission` of `qa.from_dwave` for this device, and refuses what is beyond its limits."""
         require_known("a device takes no control", controls, CONTROLS)
         submission = from_dwave(problem, self.schedule, **controls, **{name: getattr(self, name) for name in CHIP})
         protocol = submission.protocol
@@ -136,7 +141,7 @@ class Device:
         _within("the slope of s in 1/us", abs(np.diff(s) / np.diff(t)).max(), self, "max_slope")
 
     def job(self, submission: Submission) -> Job:
-        """What the qubits go through when they are sent this."""
+        """Returns what the qubits go through when they are sent this."""
         protocol = filtered(submission.protocol, math.inf if submission.fast_anneal else self.bandwidth)
         spreads = self.sigma_h * submission.scale, self.sigma_s, self.sigma_j * submission.scale
         return Job(submission.model, protocol, submission.initial, self.bath, self.a_scale, self.noise_growth, spreads)
@@ -155,12 +160,19 @@ class Device:
     ) -> Run:
         """One read of a problem, averaged over the static errors. The controls are `qa.from_dwave`'s, in us.
 
-        Each `x_error` of the run is the standard error of that average. Its protocol is the filtered one, in ns.
-
-        draws: how many sets of errors, a multiple of 8. They are quasi-random, and `seed` repeats them.
+        draws: how many sets of errors, a multiple of 8. They are quasi-random, and `seed` repeats them. By default 512
+            for one qubit and 128 for two to five, and then half as many for each further qubit.
         equation: "populations" follows the levels' populations, which suits anneals of microseconds, and warns where
             coherences matter. "ule" keeps them, slowly. "auto" does so for the draws that need it, or else warns.
         times: when to record, in ns.
+
+        Returns a `Run`, in which each `x_error` is the standard error of that average, and `data.attrs["doubt"]`
+        estimates what the missing coherences cost. Its protocol is the filtered one, in ns, which goes on until s has
+        settled. The gain and a fast anneal are not filtered.
+
+        >>> run = qa.devices.dw2000q_6().anneal(qa.Problem([0.05]), annealing_time=5, auto_scale=False, seed=1)
+        >>> abs(run.probability("0") - 0.26) < 0.02  # as the chip measured
+        True
         """
         submission = self.submit(problem, **controls)
         if not submission.reinitialize_state:
@@ -180,6 +192,9 @@ class Device:
 
         Beside that function's options it takes `draws`, `equation` and `threads` as `anneal` does, and the controls
         `initial_state`, `anneal_offsets` and `auto_scale`.
+
+        Returns a `BestProtocol`. Its `protocol` is the one to send, and its `run` has the filtered one. Your own limits
+        can only tighten the device's.
         """
         return best_on(self, problem, duration, **options)
 

@@ -1,5 +1,7 @@
 """Twins of two D-Wave processors. Each one's `notes` say what it was fitted to, and how far off it is."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -19,7 +21,7 @@ def _schedule(source: str, log_a: tuple[float, ...], b: tuple[float, ...], c: tu
 
 
 def dw2000q_6() -> Device:
-    """DW_2000Q_6, fitted to one- and two-qubit anneals of microseconds. `print(device.notes)` gives the rest."""
+    """Returns the twin of DW_2000Q_6, fitted to anneals of one and two qubits. Its `notes` give the rest."""
     log_a = (-1.362877, -7.933615, -3.374066, -0.9500471, 0.03167041, 0.05466494, -0.005916629, -0.01225569,
              0.01036814, 0.008626481, 7.293034e-05)  # fmt: skip
     c = (0.4721693, 0.4366674, 0.04845123, 0.05106981, -0.01445039, 0.008585873, -0.003990774, 0.002531599,
@@ -51,7 +53,7 @@ def dw2000q_6() -> Device:
 
 
 def advantage2_system1() -> Device:
-    """Advantage2_system1, mostly carried over from `dw2000q_6`. `print(device.notes)` gives the rest."""
+    """Returns the twin of Advantage2_system1, mostly carried over from `dw2000q_6`. Its `notes` give the rest."""
     log_a = (-1.829017, -7.995894, -2.612552, -0.6783262, 0.04982474, 0.01895476, -0.008420285, -0.00533014,
              0.005154408, 0.002385601, -0.001016241)  # fmt: skip
     b = 40.03254, 44.58299, 8.181977, -0.08687747, -0.1524912, 0.136813, 0.05423977

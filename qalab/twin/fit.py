@@ -1,5 +1,7 @@
 """Fits a device to measured counts."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Hashable, Sequence
@@ -105,6 +107,23 @@ def fit_device(
     draws: sets of static errors for each problem, which `seed` fixes. By default 32, or from five qubits only 4.
 
     The intervals are those of the linearised model, widened to the scatter of fits that each leave one problem out.
+
+    They cannot show an ingredient that is missing. The fit follows populations only, and warns where they are in doubt.
+
+    A sample set's keywords are Ocean's, with `h` and `J`, or `Q`, or `bqm`. It is auto-scaled unless they say not to,
+    and is split into its uncoupled parts, of which equal ones are pooled. A table is auto-scaled only with a true
+    `auto_scale`. Its times may have other units, as in "Pause (ns)", and its columns are:
+
+    h, J: the problem. For more qubits, h_0, h_1, J_0_1 and so on.
+    anneal_us: a forward anneal.
+    s_pause, pause_us, ramp_us, initial: a reverse anneal. By default each ramp takes 1 us, and every bit starts as 0.
+    count_0, count_1: the reads of each bit string, or count_00 and so on. count_other holds any that are not listed.
+
+    A dict, or JSON that lists them, has those columns as keys; or `h`, `J` as [i, j, value], `anneal_schedule` or other
+    controls, `initial`, and `counts` by bit string.
+
+    Returns a `DeviceFit`: the fitted `device`; a `table` of values and 95% intervals; the `unpinned` parameters, whose
+    interval is open or wider than a factor of 3; the `error` and `held_out_error`; and each of the `cases`.
     """
     checks.instance("start", start, Device, "qa.devices.dw2000q_6()")
     asked = list(TYPICAL)[:-2] if free is None else free

@@ -1,5 +1,7 @@
 """Work on a Dask cluster: the points of a sweep, or the pieces of one ensemble."""
 
+from __future__ import annotations
+
 import pickle
 import sys
 import threading
@@ -42,6 +44,8 @@ def distribute(
     Dask client or a cluster. The samples are those of a single call, whatever the number of `pieces` (by default
     four for each worker). A worker takes one piece at a time, on all of its threads. A piece whose worker dies
     runs again on another.
+
+    Returns the merged `Run`.
     """
     split = Split(solver, args, count, seed, first, options)
     pieces = None if pieces is None else checks.integer("pieces", pieces, 1, 100_000)

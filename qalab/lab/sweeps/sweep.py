@@ -1,5 +1,7 @@
 """A sweep from its file to its report."""
 
+from __future__ import annotations
+
 import os
 import sys
 import warnings
@@ -65,6 +67,18 @@ def sweep(
     already holds are not run again. They run on `workers` kernels at once, by default one for each core, or on the
     Dask `scheduler`: an address, a client or a cluster. `timeout` is in seconds, for each point. A point that fails
     costs no other: it is named in a warning and listed in the result's `failed`.
+
+    Returns a `Sweep`, with the `table` of results.csv, the `data` of results.nc and the path of the `report`. In them:
+
+    status: "done", "failed", "timed out", "killed" or "not run". An error that a thread or an Output widget swallowed
+        fails the point too. The column `warning` repeats any `AccuracyWarning`.
+    gaps: a point that is not done has NaN for its values, and a shorter array is padded with NaN.
+    dimensions: the swept parameters, and `case` for a list of `points`. Labels that differ between points, such as
+        `time` when the duration is swept, become a coordinate with the sweep's dimensions, along `time_index`.
+    names: a complex x becomes `x_real` and `x_imag`, and one whose name is taken `recorded_x`. A name that netCDF does
+        not allow is changed, a/b to `a_b`, and kept as the `long_name`. The report draws `x_error` as error bars.
+    text: in the CSV alone, what a spreadsheet would take for a formula or a number, such as 0011, follows an
+        apostrophe. A CSV that is not all ASCII starts with a byte-order mark, for Excel.
     """
     plan = read_plan(file)
     found = run_plan(plan, out, workers, scheduler, timeout, progress)

@@ -1,5 +1,7 @@
 """The decay curves that `fit_noise` takes: the user's own, or synthetic ones."""
 
+from __future__ import annotations
+
 import re
 from os import PathLike
 from typing import Any, NamedTuple
@@ -31,7 +33,10 @@ class Curve(NamedTuple):
 def synthetic_decay(
     noise: Fluctuators, times: ArrayLike, pulses: ArrayLike = 0, *, error: float = 0.01, seed: int | None = None
 ) -> xr.Dataset:
-    """Made-up data: the population (1 + <X>) / 2 of |+> from `echo_decay`, with Gaussian scatter of size `error`."""
+    """Made-up data: the population (1 + <X>) / 2 of |+> from `echo_decay`, with Gaussian scatter of size `error`.
+
+    Returns a Dataset along `time`, which `fit_noise` takes.
+    """
     exact, error = (1 + echo_decay(noise, times, pulses).real) / 2, checks.positive("error", error)
     scatter = np.random.default_rng(None if seed is None else checks.integer("seed", seed)).normal(0, error, exact.size)
     return xr.Dataset({"p": exact + scatter, "p_error": xr.full_like(exact, error)}, attrs={"source": "synthetic data"})

@@ -1,5 +1,7 @@
 """From measured decays back to the fluctuators (thesis, section 2.7)."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -45,6 +47,14 @@ def fit_noise(
     fixed: the parameters that are known, such as {"alpha": 1}.
     span: the signal with full coherence and with none, such as (1, 0.5). By default both are fitted.
     units: those of a file's times, if its header does not say.
+
+    A curve needs 8 points or more; of one that precesses, give the envelope. One file can hold both curves, if one
+    heading says "free". `count` is assumed: the strength depends on it, and the spectrum hardly does. Residuals that
+    are too large for the errors, or that follow a pattern, raise an `AccuracyWarning`.
+
+    Returns a `NoiseFit`: the best `noise`, its `curves` beside the data, its `spectrum` with a 95% band, and a `table`
+    with each parameter's 95% interval and a verdict. "pinned" is an interval within a factor of 10, or within 1 in
+    alpha, and "loose" a wider one; "lower limit", "upper limit" and "unknown" have open ends. `unpinned` lists those.
     """
     data = curves(free, decoupled, units)
     counts = [pulse_counts(0, len(data["free"].times))]

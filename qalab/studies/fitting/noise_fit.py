@@ -1,5 +1,7 @@
 """What a fit of fluctuators to measured decays returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

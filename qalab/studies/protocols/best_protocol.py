@@ -1,5 +1,7 @@
 """Finds the best protocol."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -41,19 +43,26 @@ def best_protocol(
 ) -> BestProtocol:
     """Search for the best s(t) that takes at most `duration` ns. `bath` is None for a closed system.
 
-    The result has the `protocol`, its `run` and `success` from a fresh solve, the `plain_success` of a linear anneal,
-    its `sensitivity` to errors in s and in the temperature, and an `anneal_schedule` for Ocean.
-
     shape: "free" rises from s = 0 to 1 through `points` points. "pause" is a linear anneal with one pause, and
         "quench" has its own slope after that. "reverse" goes down from s = 1 and `initial`, pauses, and goes back up.
-    objective: the highest "success"; the least "time_to_solution", where each read adds `overhead` ns; the lowest mean
-        "energy"; or the highest value of your own function of a run.
+    objective: the highest "success"; the least "time_to_solution" (to 99%), where each read adds `overhead` ns; the
+        lowest mean "energy", in the problem's units; or the highest value of your own function of a run.
     max_slope, min_duration, time_step: the largest |ds/dt| in 1/ns; the least time, and what times are multiples of.
-    s_error: aim for the mean of five runs, with s off by up to this either way. The result is then less fragile.
+    s_error: aim for the mean of five runs, with s off by up to this either way. The result is then less fragile, and
+        takes about three times as long.
     effort: scales the number of trials. The search is local, from many starts, so it proves no optimum.
     seed: repeats a search. By default a fresh one, which the result keeps.
     progress: as for a solver. Ctrl-C, or a StopIteration from your function, ends the search with the best so far.
     options: `equation` ("auto"), `tol`, `levels` and `observables`, for `master_equation` or `schrodinger`.
+
+    Returns a `BestProtocol`: the `protocol`, with its `run` and `success` from a fresh solve, which alone may warn; the
+    `plain_success` of a linear anneal, which only a reverse one can fall below; its `sensitivity` to errors in s and in
+    the temperature; and an `anneal_schedule` for Ocean.
+
+    >>> qubit = qa.ising([1], {}, qa.schedules.linear(1, 1))
+    >>> best = qa.best_protocol(qubit, None, 5, effort=0.2, seed=1)
+    >>> best.success > 0.99 > best.plain_success
+    True
     """
     limits = {"points": points, "max_slope": max_slope, "min_duration": min_duration, "time_step": time_step}
     aims = {"shape": shape, "objective": objective, "initial": initial, "overhead": overhead, "s_error": s_error}
