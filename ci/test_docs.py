@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import qalab as qa
+import qalab_widgets as qw
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -31,5 +32,6 @@ def test_links_lead_somewhere(page):
 
 def test_every_page_and_public_name_is_listed():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
-    listed = (ROOT / "docs/api.md").read_text()
-    assert [name for name in qa.__all__ if not re.search(rf"`(qa\.)?{name}\b", listed)] == []
+    _, *maps = (ROOT / "docs/api.md").read_text().split("\n## ")
+    for package, listed in zip((qa, qw), maps, strict=True):
+        assert [name for name in package.__all__ if f"`{name}`" not in listed] == []
