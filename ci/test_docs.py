@@ -34,4 +34,4 @@ def test_every_page_and_public_name_is_listed():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
     _, *maps = (ROOT / "docs/api.md").read_text().split("\n## ")
     for package, listed in zip((qa, qw), maps, strict=True):
-        assert [name for name in package.__all__ if f"`{name}`" not in listed] == []
+        assert [name for name in package.__all__ if not re.search(rf"`(q[aw]\.)?{name}`", listed)] == []

@@ -64,6 +64,7 @@ def members(kind: type) -> dict[str, Any]:
     return found
 
 
+@cache
 def returned() -> dict[str, type]:
     """The classes that public functions return and that nobody needs to import, such as the result of a fit."""
     known = [each for each in public().values() if inspect.isclass(each)]
@@ -150,7 +151,9 @@ def _link_names(app: Sphinx, tree: nodes.document) -> None:
         package, name, call = match.groups()
         if package or call or not (name.isalpha() and name.islower()) or app.env.docname == "docs/api":
             targets = [f"{each}.{name}" for each in _PACKAGES.get(package, [package])]
-            if target := next((each for each in targets if each in public()), None):
+            targets = [each for each in targets if each in public()]
+            targets += [each for each in returned() if each.endswith(f".{name}")]
+            if target := next(iter(targets), None):
                 link = addnodes.pending_xref("", code.deepcopy(), refdomain="py", reftype="obj", reftarget=target)
                 code.parent.replace(code, link)
 
