@@ -49,7 +49,6 @@ def gather(source: Path) -> None:
                 shutil.copy(linked, copy)
 
     gallery = ["# The notebooks\n\nEach is shown as it ran, with a picture in place of each explorer.\n"]
-    gallery += ["To move the controls, run `make apps` or `make lab` in a clone.\n"]
     for card in (notebooks := cards(ROOT / "notebooks")):
         gallery.append(f"\n:::{{container}} card\n**[{card['title']}]({card['name']})**\n\n")
         if (name := Path(card["name"]).stem) in THUMBNAILS:

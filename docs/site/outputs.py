@@ -12,6 +12,7 @@ from sphinx.util import logging
 _PICTURE = re.compile(r'src="data:image/png;base64,([^"]+)"')
 _STYLE = re.compile(r"<style>.*?</style>", re.S)
 _OF_THIS_MACHINE = re.compile(r"^qalab is compiling.*|^\S+\.py:\d+: (?=\w*Warning)", re.M)
+_CAPTION = "A picture of the explorer."
 _TROUBLE = ("<span>No picture</span>", "<script")  # an explorer that failed, and a widget that would be dead
 
 
@@ -25,7 +26,10 @@ def _tidy(app: Sphinx, tree: nodes.document, page: str) -> None:
 
     for raw in tree.findall(nodes.raw):
         if "qa-view" in (html := raw.astext()):  # each carries the widgets' style sheet, which the site has once
-            raw[:] = [nodes.Text(_PICTURE.sub(stored, _STYLE.sub("", html)))]
+            words = _STYLE.sub("", html).replace(
+                _CAPTION, f"{_CAPTION} To move its controls, run <code>make apps</code>."
+            )
+            raw[:] = [nodes.Text(_PICTURE.sub(stored, words))]
         if any(sign in html for sign in _TROUBLE):
             words = re.sub("<.*?>", " ", raw.astext())[:300]
             logging.getLogger(__name__).warning("an output cannot be shown: %s", words, location=page)
@@ -38,10 +42,10 @@ def _tidy(app: Sphinx, tree: nodes.document, page: str) -> None:
     for place in list(tree.findall(nodes.container)):
         if "cell_output" in place["classes"] and not place.children:
             place.parent.remove(place)
-        elif "cell_input" in place["classes"] and "tag_parameters" not in place.parent["classes"]:
-            opening, closing = '<details class="code"><summary>Code</summary>', "</details>"
-            place.parent.insert(at := place.parent.index(place), _html(opening))
-            place.parent.insert(at + 2, _html(closing))
+        elif "cell_input" in place["classes"]:  # folded, so that the results come first
+            summary = "Parameters" if "tag_parameters" in place.parent["classes"] else "Code"
+            place.parent.insert(at := place.parent.index(place), _html(f"<details><summary>{summary}</summary>"))
+            place.parent.insert(at + 2, _html("</details>"))
 
 
 def _html(text: str) -> nodes.raw:
