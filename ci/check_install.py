@@ -20,7 +20,7 @@ SHIPPED = [
 SMOKE_TEST = """
 import pathlib, sys, qalab as qa, qalab_widgets as qw
 assert pathlib.Path(qa.__file__).is_relative_to(sys.prefix), qa.__file__
-assert pathlib.Path(sys.prefix, "share/jupyter/voila/templates/qalab/conf.json").exists()
+assert pathlib.Path(sys.prefix, "share/jupyter/voila/templates/qalab/static/tour.png").exists()
 model = qa.ising([-1], {}, qa.schedules.linear(3, 4))
 assert abs(qa.minimum_gap(model)[0] - 2.4) < 1e-6
 qw.spectrum(qa.spectrum(model)).holoviews()

@@ -21,6 +21,8 @@ def explore(model: qa.Model | None = None, *, operators: Any = None, initial: An
     """Protocol, bath and solver controls on your own model or, without one, on a choice of Ising problems.
 
     A model that is not made of qubits needs `operators`, through which the bath couples.
+
+    Returns an `Explorer`.
     """
     controls = {"protocol": ProtocolControl(), "bath": BathControl(operators=operators)}
     solver = SolverControl(solver_name="master_equation", equation="auto", count=1000, seed=1)

@@ -46,7 +46,10 @@ class FeedbackControl(Group):
 
 
 def detections(run: qa.Run, path: int = 0, **options: Any) -> Plot:
-    """The ground population of one of a run's kept paths, with its detections below and its corrections above."""
+    """The ground population of one of a run's kept paths, with its detections below and its corrections above.
+
+    Returns a `Plot`.
+    """
     checks.instance("run", run, qa.Run, "qa.trajectories(..., feedback=qa.Feedback(), paths=1)")
     if "detection_time" not in run.data:
         raise qa.InputError("this run has no detections: only trajectories with feedback= and keep_jumps=True do")

@@ -24,6 +24,8 @@ def trajectory(run: qa.Run, path: int = 0, levels: int = 4, *, x: str = "time", 
     """One kept path as a line on the spectrum, against "time" or "s": it runs along a level, and steps at each jump.
 
     The level is the fullest one. Between jumps that changes only where the state fails to follow a narrow gap.
+
+    Returns a `Plot`.
     """
     one, jumps = kept_path(run, path)
     recorded = one.time.values

@@ -23,6 +23,8 @@ def spectrum(
 
     Given a model, the curves are refined where they turn and the minimum gap is marked; `coupling` is as in
     `qa.minimum_gap`. An array, from `qa.spectrum(model)` or `run.energies`, is drawn at its own points.
+
+    Returns a `Plot`.
     """
     gap = None
     if isinstance(energies, qa.Model):

@@ -21,27 +21,43 @@ DASHES = ("solid", "dashed", "dotted", "dashdot")
 
 
 def lines(data: Any, **options: Any) -> Plot:
-    """Curves; `error` draws bands of two standard errors."""
+    """Curves; `error` draws bands of two standard errors.
+
+    `data` is a DataArray (a second dimension becomes the legend), a pandas Series, a pair (x, y), or {label: any of
+    those}. docs/explorers.md lists the options. Returns a `Plot`.
+    """
     return _plot("line", data, **options)
 
 
 def steps(data: Any, **options: Any) -> Plot:
-    """Curves that hold each value until the next x."""
+    """Curves that hold each value until the next x.
+
+    Returns a `Plot`. `data` and the options are as for `qw.lines`.
+    """
     return _plot("steps", data, **options)
 
 
 def markers(data: Any, **options: Any) -> Plot:
-    """Points; `error` draws bars of two standard errors."""
+    """Points; `error` draws bars of two standard errors.
+
+    Returns a `Plot`. `data` and the options are as for `qw.lines`.
+    """
     return _plot("markers", data, **options)
 
 
 def bars(data: Any, **options: Any) -> Plot:
-    """Bars at numbers or at names, side by side if there are several series."""
+    """Bars at numbers or at names, side by side if there are several series.
+
+    Returns a `Plot`. `data` and the options are as for `qw.lines`.
+    """
     return _plot("bars", data, **options)
 
 
 def histogram(values: Any, bins: Any = None, *, density: bool = False, **options: Any) -> Plot:
-    """How often each value occurs, for an array or {label: array}. Whole numbers get a bar each."""
+    """How often each value occurs, for an array or {label: array}. Whole numbers get a bar each.
+
+    Returns a `Plot`.
+    """
     given = values if isinstance(values, Mapping) else {options.pop("label", ""): values}
     samples = {label: np.ravel(np.asarray(each, float)) for label, each in given.items()}
     every = np.concatenate(list(samples.values()))
@@ -64,7 +80,10 @@ def heatmap(
     zlim: Any = None,
     **options: Any,
 ) -> Plot:
-    """A two-dimensional DataArray in colour. Its first dimension, or `x`, runs across."""
+    """A two-dimensional DataArray in colour. Its first dimension, or `x`, runs across.
+
+    Returns a `Plot`.
+    """
     if not isinstance(data, xr.DataArray) or data.ndim != 2:
         raise checks.refusal("the data of a heat map", "a DataArray with two dimensions", data)
     across = _coordinate(data, x)

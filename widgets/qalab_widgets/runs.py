@@ -26,6 +26,8 @@ def plot(result: Any, **options: Any) -> Any:
     """Any result in one call: a run, {label: run}, a Dataset (a panel for each variable) or a DataArray.
 
     It also draws a problem, a schedule, a protocol, a model, a bath, fluctuators or a device.
+
+    Returns a `Plot`, or a `View` if there are several panels or a readout.
     """
     if (drawn := described(result, **options)) is not None:
         return drawn
@@ -61,6 +63,8 @@ def populations(runs: Run | Mapping[str, Run], levels: Any = None, **options: An
 
     `levels` is how many of the lowest to show, or a list of them; by default, the four that get fullest. With
     x="legs" each ramp and pause of the protocol is equally wide, so that a long pause does not squeeze the rest.
+
+    Returns a `Plot`.
     """
     runs = _labelled(runs)
     if levels is None:
@@ -82,6 +86,8 @@ def likeliest(runs: Run | Mapping[str, Run], count: int = 6, **options: Any) -> 
     """The chances of the likeliest final bit strings of a run or {label: run}. A star marks each right answer.
 
     If none is among them, the likeliest right answer is added.
+
+    Returns a `Plot`.
     """
     runs = _labelled(runs)
     top = [
@@ -97,7 +103,10 @@ def likeliest(runs: Run | Mapping[str, Run], count: int = 6, **options: Any) -> 
 
 
 def answers(run: Run, count: int = 6, title: str = "Likeliest answers") -> Table:
-    """The likeliest answers as a table, with a column for each variable under its own label and in its own values."""
+    """The likeliest answers as a table, with a column for each variable under its own label and in its own values.
+
+    Returns a `Table`.
+    """
     rows = run.likeliest(count)
     if "assignment" in rows:
         values = pd.DataFrame([{str(label): value for label, value in row.items()} for row in rows.pop("assignment")])

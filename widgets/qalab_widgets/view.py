@@ -264,6 +264,8 @@ def panels(*parts: Any, columns: int | None = None, run: Run | None = None) -> V
 
     Lists are flattened, None is left out, and a generator gives the last thing that it yields. `run` is the
     one that an explorer offers as netCDF; by default, the first that a plot was made from.
+
+    Returns a `View`.
     """
     found: list[Plot | Table | Moving] = []
     readout: dict[str, Any] = {}
@@ -287,7 +289,10 @@ def panels(*parts: Any, columns: int | None = None, run: Run | None = None) -> V
 
 
 def table(rows: Any, title: str = "") -> Table:
-    """A table from a DataFrame, or from anything that makes one."""
+    """A table from a DataFrame, or from anything that makes one.
+
+    Returns a `Table`.
+    """
     rows = pd.DataFrame(rows)
     return Table(rows if isinstance(rows.index, pd.RangeIndex) else rows.reset_index(), title)
 
