@@ -1,5 +1,7 @@
 """The coarse-grained master equation (Mozgunov and Lidar, Quantum 4, 227)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,14 +36,15 @@ class CoarseGrained:
         if self.averaging_time is not None:
             checks.settle(self, averaging_time=checks.positive("averaging_time", self.averaging_time))
 
-    def for_run(self, baths: Sequence[Environment], reach: float, duration: float) -> "CoarseGrained":
-        """This equation with an averaging time, for a run of this duration."""
+    def for_run(self, baths: Sequence[Environment], reach: float, duration: float) -> CoarseGrained:
+        """Returns this equation with an averaging time, for a run of this duration."""
         memories = [memory_of(bath, reach) for bath in baths]
         sizes = sum(np.trapezoid(abs(each.correlation), each.times) for each in memories)
         lags = sum(np.trapezoid(abs(m.correlation) * m.times * (m.times < duration), m.times) for m in memories)
         return CoarseGrained(self.averaging_time or (float(np.sqrt(lags / 5) / sizes) if lags else duration))
 
     def at(self, couplings: Sequence[Coupling], frame: Frame, time: float) -> FullGenerator:
+        """Returns D between the levels of a frame."""
         if (kept := len(frame.cluster)) > MOST_LEVELS:
             raise InputError(f'cgme takes at most {MOST_LEVELS} levels, got {kept}; pass levels=, or equation="ule"')
         shifts = (each.shift_by_dropped(frame) for each in couplings if each.bath.lamb_shift)
