@@ -68,7 +68,7 @@ def _style(layer: Layer, layout: Layout) -> dict[str, Any]:
         "bars": {
             "fill_color": layer.color,
             "fill_alpha": layer.alpha,
-            "line_color": "#333333",
+            "line_color": layer.color,
             "line_alpha": float(not layer.alpha),
         },
     }

@@ -46,7 +46,7 @@ class Layout:
         for each, color in sorted(zip(plot.series, colors), key=lambda pair: pair[0].kind != "cells"):
             if each.names:
                 each = replace(each, x=np.array([names.index(n) if n in names else np.nan for n in each.names]))
-            entry = "pinned" if each.pinned else each.hue if each.family else None
+            entry = _pin(each) or (each.hue if each.family else None)
             layers += [replace(layer, entry=entry) for layer in _layers(plot, each, color)]
         layers += _keys(plot) + _stars(plot, names)
         limits = {axis: _limits(plot, layers, axis) for axis in "xyz"}
@@ -63,7 +63,7 @@ class Layout:
             entries.setdefault(layer.entry or layer.label, []).append(place)
         entries.pop("", None)
         if not self.plot.legend or len(entries) > _LONGEST_LEGEND:
-            kept = {"pinned", *(label for label, _ in self.plot.hlines + self.plot.vlines)}
+            kept = {*map(_pin, self.plot.series), *(label for label, _ in self.plot.hlines + self.plot.vlines)}
             return {label: places for label, places in entries.items() if label in kept}
         return entries
 
@@ -88,6 +88,10 @@ class Layout:
         return f"{self.plot.title or self.plot.y.name} (±{sigmas[0]:g}σ)".strip() if sigmas else self.plot.title
 
 
+def _pin(series: Series) -> str:
+    return "pinned" if series.pinned is True else series.pinned or ""
+
+
 def _colors(series: tuple[Series, ...]) -> list[str]:
     hues = list(dict.fromkeys(each.hue for each in series if each.color is None and each.kind != "cells"))
     taken = {each.color % len(COLORS) for each in series if isinstance(each.color, int) and not each.pinned}
@@ -104,7 +108,7 @@ def _ramp(count: int) -> list[str]:
 
 
 def _layers(plot: PlotData, series: Series, color: str) -> list[Layer]:
-    x, y, label = series.x, series.y, f"pinned {series.label}".strip() if series.pinned else series.label
+    x, y, label = series.x, series.y, f"{_pin(series)} {series.label}".strip() if series.pinned else series.label
     alpha = 0.3 if series.pinned else 1.0
     spread = None if series.error is None else series.sigmas * series.error
     if series.z is not None:

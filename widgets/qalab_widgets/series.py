@@ -28,7 +28,7 @@ class Series:
     color: str | int | None = None
     dash: str = "solid"
     sigmas: float = 2
-    pinned: bool = False
+    pinned: bool | str = False  # or the name of its pin
 
 
 @dataclass(frozen=True, eq=False)

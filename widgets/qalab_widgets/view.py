@@ -242,13 +242,12 @@ class View(Shown):
         grid = f'<div class="qa-grid qa-columns-{min(self.columns, max(1, len(shown)))}">{cells}</div>'
         return f'{STYLE}<div class="qa-view {PLAIN_TEXT}">{self.readout_html()}{picture}{grid}</div>'
 
-    def readout_html(self, pinned: "View | None" = None) -> str:
-        """The readout as escaped HTML, with the pinned values beside it."""
-        cards = []
+    def readout_html(self, pinned: "View | Mapping[str, View] | None" = None) -> str:
+        """The readout as escaped HTML, with the values of a pinned view, or of {name: view}, beside it."""
+        cards, pins = [], {"pinned": pinned} if isinstance(pinned, View) else pinned or {}
         for label, value in self.readout.items():
-            before = (
-                f"<i>pinned {escape(text(pinned.readout[label]))}</i>" if pinned and label in pinned.readout else ""
-            )
+            held = [f"{name} {text(pin.readout[label])}" for name, pin in pins.items() if label in pin.readout]
+            before = "".join(f"<i>{escape(words)}</i>" for words in held)
             cards.append(f"<div><span>{escape(str(label))}</span> <b>{escape(text(value))}</b>{before}</div>")
         return f'<div class="qa-readout">{"".join(cards)}</div>' if cards else ""
 

@@ -4,7 +4,7 @@ import ast
 import json
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +70,16 @@ class Notebook:
         kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
         text = json.dumps({"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5})
         return cls(path, text, _parameters(trees[tagged[0]]), trees, trees[tagged[0] + 1 :])
+
+    def as_app(self, explorer: Any) -> "Notebook":
+        """Without the cells tagged study, and with one that records the readout of the explorer of that function."""
+        if not isinstance(explorer, str):
+            raise checks.refusal("explorer", "the name of an explorer's function", explorer)
+        document = json.loads(self.text)
+        source = f"from qalab_widgets.explorer import record_readout\nrecord_readout({explorer!r})"
+        cells = [cell for cell in document["cells"] if "study" not in cell["metadata"]["tags"]]
+        cells.append(_bare({"cell_type": "code", "source": source}, len(document["cells"])))
+        return replace(self, text=json.dumps(document | {"cells": cells}))
 
     def accept(self, name: Any, value: Any) -> Any:
         """`value` as the type of the parameter's default, if the notebook has that parameter and the types agree."""

@@ -19,7 +19,7 @@ from qalab.lab.sweeps.input_files import InputFiles
 from qalab.lab.sweeps.notebook import Notebook
 
 Description = str | os.PathLike[str] | Mapping[str, Any]
-_KEYS = ("notebook", "parameters", "sweep", "points", "files")
+_KEYS = ("notebook", "parameters", "sweep", "points", "files", "explorer")
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,8 @@ def _plan(given: dict[str, Any], folder: Path, title: str | None) -> Plan:
         raise InputError(f"a sweep has no key {unknown[0]}; {suggestion(unknown[0], _KEYS)}")
     given = {key: value for key, value in given.items() if value is not None}
     notebook, fixed = Notebook.find(given.get("notebook"), folder), given.get("parameters", {})
+    if "explorer" in given:
+        notebook = notebook.as_app(given["explorer"])
     if not isinstance(fixed, dict):
         raise checks.refusal("parameters", "lines of the form name: value", fixed)
     fixed = _accepted(notebook, fixed)
@@ -104,7 +106,7 @@ def _plan(given: dict[str, Any], folder: Path, title: str | None) -> Plan:
     common, points = digest(notebook.text, version("qalab")), []
     for place in itertools.product(*(range(len(axis.steps)) for axis in axes)):
         values = {name: value for axis, k in zip(axes, place) for name, value in axis.steps[k].items()}
-        seed = _seed(notebook, fixed, values)
+        seed = _seed(notebook, fixed | values, {}) if "explorer" in given else _seed(notebook, fixed, values)
         passed, files = inputs.for_point(defaults | fixed | values | ({} if seed is None else {"seed": seed}), folder)
         key = digest(common, sorted(passed.items()), sorted(files.items()))[:16]
         words = re.sub(r"[^A-Za-z0-9_.=,+-]", "", ",".join(f"{name}={values[name]}" for name in sorted(values)))
