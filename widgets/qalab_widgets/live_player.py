@@ -1,9 +1,9 @@
 """A player that a kernel gives each new run."""
 
+from pathlib import Path
+
 from anywidget import AnyWidget
 from traitlets import Unicode
-
-from qalab_widgets.player import SCRIPT, STYLE
 
 _RENDER = """
 export default {render({model, el}) {
@@ -17,5 +17,6 @@ export default {render({model, el}) {
 class LivePlayer(AnyWidget):
     """`film` is `Player.film`. The browser sends nothing back, so that scrubbing never waits for the kernel."""
 
-    _esm, _css = SCRIPT + _RENDER, STYLE
+    _esm = Path(__file__).with_name("player.js").read_text("utf-8") + _RENDER
+    _css = Path(__file__).with_name("player.css").read_text("utf-8")
     film = Unicode().tag(sync=True)
