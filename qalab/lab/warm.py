@@ -67,6 +67,7 @@ def _run(part: int) -> None:
         [
             partial(dw2000q_6().anneal, Problem([1]), draws=8),
             partial(secular, hamiltonian([("Y", 1), ("Z", np.sin)])),
+            partial(master_equation, crossing, forward(5000), bath),  # the check against ULE takes slow steps
         ],
     ]
     warnings.simplefilter("ignore")

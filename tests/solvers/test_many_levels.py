@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import threading
 from functools import reduce
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 import qalab as qa
 from qalab.methods import eigenframes
 from qalab.methods.explicit import Explicit
+from qalab.methods.slow import stepper as slow
 from qalab.methods.slow.stepper import SlowCoherences
 from qalab.methods.splitting.stepper import PhasesMatter
 
@@ -77,6 +79,45 @@ def test_slow_coherences_agree_with_steps_that_carry_every_phase(model, protocol
     np.testing.assert_allclose(run.populations, right.populations, atol=3e-4)
 
 
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [(TRIANGLE, {"equation": "bloch_redfield"}), (FROZEN, {}), (FROZEN, {"bath": qa.Ohmic(lamb_shift=True)})],
+)
+def test_steps_by_whole_matrices_agree_with_steps_that_carry_every_phase(model, options, only, monkeypatch):
+    protocol = qa.reverse(10_000, 0.45, 2000)
+    right = solve(model, protocol, tol=3e-5, initial="010", **options)
+    only(SlowCoherences)
+    for name, value in {"SMALL": 0, "CROWD": -1, "lobatto": None}.items():
+        monkeypatch.setattr(slow, name, value)
+    run = solve(model, protocol, tol=3e-4, initial="010", **options)
+    np.testing.assert_allclose(run.probabilities, right.probabilities, atol=3e-4)
+
+
+def test_six_identical_qubits_whose_levels_never_part_give_a_product():
+    protocol, initial = qa.reverse(10 * qa.us, 0.5, 2 * qa.us), "010010"
+    whole = solve(qa.ising([0.1] * 6, {}, ADVANTAGE), protocol, initial=initial)
+    own = [solve(qa.ising([0.1], {}, ADVANTAGE), protocol, tol=1e-5, initial=bit).probabilities for bit in initial]
+    np.testing.assert_allclose(whole.probabilities, reduce(np.kron, [each.values for each in own]), atol=1e-3)
+
+
+def test_frames_solved_ahead_change_no_number_and_leave_no_thread(monkeypatch):
+    def cold(threads, progress=False):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
+        model = qa.ising(10 * np.array(FIELDS) + 0.05, {(0, 1): -1, (2, 5): 0.4}, ADVANTAGE)
+        return qa.master_equation(model, qa.forward(2000), qa.Ohmic(), equation="auto", tol=1e-3, progress=progress)
+
+    def stop(fraction):
+        if fraction > 0.2:
+            raise TimeoutError
+
+    before, one, two = set(threading.enumerate()), cold(1), cold(2)
+    assert one.levels < 128
+    np.testing.assert_array_equal(one.probabilities, two.probabilities)
+    with pytest.raises(TimeoutError):
+        cold(2, stop)
+    assert set(threading.enumerate()) <= before
+
+
 @pytest.mark.parametrize("bath", [qa.Ohmic(2e-3), qa.Ohmic(2e-3, lamb_shift=True)], ids=repr)
 def test_explicit_steps_agree_with_implicit_ones(bath, only):
     right = solve(TRIANGLE, qa.forward(3), bath, tol=1e-6)
@@ -129,11 +170,12 @@ def test_the_highest_string_of_ten_qubits_is_not_refused(equation):
         qa.master_equation(model, qa.reverse(1e4, 0.45), qa.Ohmic(), equation=equation, initial="0" * 10, progress=stop)
 
 
-def test_the_readme_example_needs_nothing_compiled(tmp_path):
+def test_the_readme_example_waits_for_one_small_kernel(tmp_path):
     example = re.search(r"```python\n(.*?)```", (Path(__file__).parents[2] / "README.md").read_text(), re.S)[1]
     before = "from qalab import compiled; asked = []; compiled.compile_elsewhere = asked.append\n"
-    program = before + example + "print(compiled.seconds(), len(asked), run.success)"
+    program = before + example + "print(len(asked), run.success)"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    *_, seconds, asked, success = subprocess.check_output([sys.executable, "-c", program], env=environment).split()
+    *_, asked, success = subprocess.check_output([sys.executable, "-c", program], env=environment).split()
     exec(example.replace('"auto"', '"ule", tol=1e-5'), names := {})
-    assert (float(seconds), int(asked)) == (0, 1) and float(success) == pytest.approx(names["run"].success, abs=2e-4)
+    assert [path.name.split(".cpython")[0].rpartition(".")[2] for path in tmp_path.rglob("*.nbc")] == ["add_generator"]
+    assert int(asked) == 1 and float(success) == pytest.approx(names["run"].success, abs=2e-4)

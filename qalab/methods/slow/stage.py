@@ -8,6 +8,7 @@ from scipy.linalg import polar
 from scipy.optimize import linear_sum_assignment
 
 from qalab.frames.frame import Frames
+from qalab.methods.slow.elements import add_generator
 from qalab.methods.splitting.stepper import Node
 
 
@@ -16,11 +17,11 @@ class Relaxation:
 
     def __init__(self, node: Node) -> None:
         self.node, generator = node, node.generator
-        self.left, self.right = generator.left.transpose(2, 0, 1), generator.right.transpose(2, 0, 1).conj()
-        self.gain = np.einsum("kab,kab->ab", self.left, self.right)
+        left, right = generator.left.transpose(2, 0, 1), generator.right.transpose(2, 0, 1).conj()
+        self.gain = np.einsum("kab,kab->ab", left, right)
         self.rates = 2 * self.gain.real
         np.fill_diagonal(self.rates, 0)
-        shared = (self.left.diagonal(0, 1, 2).T @ self.right.diagonal(0, 1, 2)).real
+        shared = (left.diagonal(0, 1, 2).T @ right.diagonal(0, 1, 2)).real
         dephasing = np.maximum((own := shared.diagonal())[:, None] + own - shared - shared.T, 0)
         self.out, exchange = self.rates.sum(axis=0), (self.rates + self.rates.T) / 2
         self.width = dephasing + (self.out[:, None] + self.out) / 2  # how fast a coherence decays
@@ -28,8 +29,8 @@ class Relaxation:
         self.mixing = np.sqrt(abs(exchange * self.fading))  # about how fast it feeds the populations
         self.feeding = np.sqrt(abs(exchange * dephasing))  # the part of that which is certain
         self.shift = None  # and the size of the Lamb shift between the two levels
-        if np.iscomplexobj(self.left) or np.ndim(generator.hamiltonian):
-            loss = np.tensordot(self.right, self.left, ([0, 1], [0, 1]))
+        if np.iscomplexobj(left) or np.ndim(generator.hamiltonian):
+            loss = np.tensordot(right, left, ([0, 1], [0, 1]))
             self.shift = abs((loss - loss.conj().T) / 2j + generator.hamiltonian).astype(float)
             np.fill_diagonal(self.shift, 0)
 
@@ -49,35 +50,6 @@ class Relaxation:
         roots = np.sqrt(spectra + np.bincount(cells + 1, (rates * part).ravel(), bands * size)).reshape(size, bands)
         shared = roots @ roots.T
         return (shared.diagonal()[:, None] + shared.diagonal()) / 2 - shared
-
-    def matrix(self, a: np.ndarray, c: np.ndarray) -> np.ndarray:
-        """D between the elements rho[a, c]: the populations, some pairs, and their mirror images.
-
-        The rows of those images are left out, as rho is Hermitian.
-        """
-        left, right, size, shift = self.left, self.right, len(self.rates), self.node.generator.hamiltonian
-        rows, lindblad = (size + len(a)) // 2, self.node.generator.left is self.node.generator.right
-        first, second = a[size:rows], c[size:rows]
-        matrix = np.zeros((rows, len(a)), np.result_type(self.gain, 1j if np.ndim(shift) else 0))
-        into = np.zeros((size, len(first), 2), matrix.dtype)  # from each pair and its image into the populations
-        chunk = max(1, 2**15 // matrix.size)
-        for k in range(0, len(left), chunk):
-            one, other = left[k : k + chunk], right[k : k + chunk]
-            for side, (x, y) in enumerate([(one, other), (other.conj(), one.conj())][: 2 - lindblad]):
-                matrix[size:] += np.einsum("kij,kij->ij", x[:, first].take(a, 2), y[:, second].take(c, 2))
-                into[..., side] += np.einsum("kij,kij->ij", x.take(first, 2), y.take(second, 2))
-        if lindblad:
-            matrix[size:] *= 2
-            into[..., 1] = into[..., 0]
-        loss = np.diag(self.gain.sum(axis=0)).astype(matrix.dtype)
-        loss[second, first], loss[first, second] = into[..., 0].sum(axis=0), into[..., 1].sum(axis=0).conj()
-        if np.ndim(shift):
-            loss += 1j * shift
-        matrix[:size] = np.hstack([2 * self.gain.real, into.sum(axis=2), into.sum(axis=2).conj()])
-        for one, other, factor in ((a, c, loss), (c, a, loss.conj())):
-            i, j = np.nonzero(other[:rows, None] == other)
-            matrix[i, j] -= factor[one[i], one[j]]
-        return matrix
 
 
 class Stage:
@@ -114,16 +86,12 @@ class Stage:
 
     def generator(self, a: np.ndarray, c: np.ndarray, mirror: np.ndarray, resolution: float) -> np.ndarray:
         """-i [H, .] + D on Re rho + Im rho at these elements. Only frequencies within `resolution` mix."""
-        size, w, rows = len(self.order), self.frequency[a, c], (len(self.order) + len(a)) // 2
-        first, second = (np.append(np.arange(size), self.order[levels[size:]]) for levels in (a, c))
-        upper, signs = self.relaxation.matrix(first, second), self.signs[a] * self.signs[c]
-        upper[:size] = upper[self.order]
-        upper[:, :size] = upper[:, self.order]
-        upper *= signs
-        upper *= signs[:rows, None]
-        if resolution < np.inf:
-            upper *= abs(w[:rows, None] - w) <= resolution
-        matrix = np.vstack([upper, upper[size:].take(mirror, 1).conj()])
-        matrix = matrix.real + matrix.imag.take(mirror, 1) if np.iscomplexobj(matrix) else matrix
-        matrix[np.arange(len(a)), mirror] -= w
+        own, size = self.relaxation.node.generator, len(self.order)
+        matrix, loss = np.zeros((len(a),) * 2), np.zeros((size, size), complex)
+        if np.ndim(own.hamiltonian):
+            loss += 1j * own.hamiltonian
+        left = np.ascontiguousarray(own.left)
+        bath = left, left if own.right is own.left else np.ascontiguousarray(own.right), loss
+        elements = self.order[a], self.order[c], mirror
+        add_generator(matrix, bath, elements, self.signs[a] * self.signs[c], self.frequency[a, c], resolution)
         return matrix
