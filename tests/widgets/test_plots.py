@@ -64,8 +64,9 @@ def test_an_updated_figure_equals_a_fresh_one(kind):
     for ours, theirs in zip(
         updated.bokeh.renderers, hv.render(after.holoviews(), backend="bokeh").renderers, strict=True
     ):
+        assert type(ours.glyph) is type(theirs.glyph)
         for name, column in theirs.data_source.data.items():
-            np.testing.assert_allclose(ours.data_source.data[name], column, err_msg=name)
+            np.testing.assert_allclose(ours.data_source.data["z" if "color" in name else name], column, err_msg=name)
     for part in (lambda f: f.title.text, lambda f: f.y_range.end, lambda f: f.legend[0].items[-1].label):
         assert part(updated.bokeh) == part(fresh.bokeh)
     assert updated.settings(kind(GRID.assign_coords(level=[1, 2]), logy=True)) is None

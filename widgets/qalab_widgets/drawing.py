@@ -1,15 +1,15 @@
-"""Draws a laid-out plot with HoloViews and Bokeh, in the one style that all notebooks share."""
+"""Draws a laid-out plot with Bokeh, in the one style that all notebooks share."""
 
 import json
 import re
 from math import ceil
 from typing import Any
 
-import holoviews as hv
-import holoviews.plotting.bokeh  # noqa: F401  (registers the backend; hv.extension would fetch from the network)
 import numpy as np
-from bokeh.models import BoxZoomTool, CustomJS, FixedTicker, HoverTool, PlainText, ResetTool, SaveTool
+from bokeh import models
 from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
+from bokeh.models.renderers.glyph_renderer import GlyphRenderer
+from bokeh.plotting import figure as blank_figure
 
 from qalab_widgets.layers import Layer, Layout
 from qalab_widgets.series import PlotData
@@ -24,65 +24,49 @@ figure.height = height + row * rows;
 """
 _TEX = re.compile(r"\$\$|\\[(\[]")  # Bokeh typesets what follows these
 _FILLED = ("markers", "band", "bars")
-_BOX = ["x0", "y0", "x1", "y1"]
+BOX, _SIDES = ["x0", "y0", "x1", "y1"], ["left", "bottom", "right", "top"]
+_GLYPHS: dict[str, tuple[Any, list[str]]] = {
+    "line": (models.Line, ["x", "y"]),
+    "markers": (models.Scatter, ["x", "y"]),
+    "band": (models.Patch, ["x", "y"]),
+    "whiskers": (models.Segment, BOX),
+    "bars": (models.Quad, _SIDES),
+    "cells": (models.Quad, _SIDES),
+}
 
 Settings = list[tuple[Any, dict[str, Any]]]
 
 
-def _element(layer: Layer) -> Any:
-    kind, across, up = {
-        "line": (hv.Curve, ["x"], ["y"]),
-        "markers": (hv.Scatter, ["x"], ["y"]),
-        "band": (hv.Area, ["x"], ["y0", "y1"]),
-        "whiskers": (hv.Segments, _BOX, []),
-        "bars": (hv.Rectangles, _BOX, ["x", "y"]),
-        "cells": (hv.Rectangles, _BOX, ["z", "x", "y"]),
+def style(layer: Layer) -> dict[str, Any]:
+    """The look of any layer but cells, as the properties of a Bokeh glyph."""
+    stroke: dict[str, Any] = {"line_color": layer.color, "line_alpha": layer.alpha}
+    fill: dict[str, Any] = {"fill_color": layer.color, "fill_alpha": layer.alpha}
+    return {
+        "line": stroke | {"line_dash": layer.style, "line_width": layer.width},
+        "markers": stroke | fill | {"marker": layer.style, "size": 14 if layer.style == "star" else 7},
+        "band": fill | {"line_alpha": 0},
+        "whiskers": stroke | {"line_width": 1.3},
+        "bars": stroke | fill | {"line_alpha": float(not layer.alpha)},
     }[layer.kind]
-    return kind(layer.columns, across, up, datatype=["dictionary"])
 
 
 def _columns(layer: Layer) -> dict[str, np.ndarray]:
-    """The data source that HoloViews makes for the element. Making the element takes longer than most anneals."""
     given = layer.columns
     if layer.kind == "band":
         return {"x": np.r_[given["x"], given["x"][::-1]], "y": np.r_[given["y1"], given["y0"][::-1]]}
-    sides = zip(("left", "bottom", "right", "top"), _BOX) if layer.kind in ("bars", "cells") else ()
-    colours = {"color": given["z"], "line_color": given["z"]} if layer.kind == "cells" else {}
-    return given | {side: given[name] for side, name in sides} | colours
+    sides = zip(_SIDES, BOX) if layer.kind in ("bars", "cells") else ()
+    return given | {side: given[name] for side, name in sides}
 
 
-def _style(layer: Layer, layout: Layout) -> dict[str, Any]:
+def _mark(layer: Layer, layout: Layout) -> Any:
+    glyph, fields = _GLYPHS[layer.kind]
     if layer.kind == "cells":
-        scale = {"cmap": "viridis", "clim": layout.limits["z"], "logz": layout.plot.z.log}
-        return {"color": "z", "line_color": "z", "colorbar": True, "colorbar_opts": {"width": 12}, **scale}
-    styles: dict[str, dict[str, Any]] = {
-        "line": {"color": layer.color, "line_dash": layer.style, "line_width": layer.width, "alpha": layer.alpha},
-        "markers": {
-            "color": layer.color,
-            "marker": layer.style,
-            "size": 14 if layer.style == "star" else 7,
-            "alpha": layer.alpha,
-        },
-        "band": {"fill_color": layer.color, "fill_alpha": layer.alpha, "line_alpha": 0},
-        "whiskers": {"color": layer.color, "line_width": 1.3},
-        "bars": {
-            "fill_color": layer.color,
-            "fill_alpha": layer.alpha,
-            "line_color": layer.color,
-            "line_alpha": float(not layer.alpha),
-        },
-    }
-    return styles[layer.kind]
-
-
-def overlay(layout: Layout) -> Any:
-    """The layers as a HoloViews overlay."""
-    layers = layout.layers or [Layer("line", "", {"x": np.empty(0), "y": np.empty(0)}, "black")]
-    plot, labels, limits = layout.plot, layout.labels, layout.limits
-    axes = {"logx": plot.x.log, "logy": plot.y.log, "xlim": limits["x"], "ylim": limits["y"], "default_tools": []}
-    elements = [_element(layer).opts(backend="bokeh", **_style(layer, layout), **axes) for layer in layers]
-    words = {"title": layout.title.replace("{", "(").replace("}", ")"), "xlabel": labels["x"], "ylabel": labels["y"]}
-    return hv.Overlay(elements).opts(backend="bokeh", show_legend=False, show_grid=True, **axes, **words)
+        mapper = models.LogColorMapper if layout.plot.z.log else models.LinearColorMapper
+        scale = mapper(palette="Viridis256", nan_color="#00000000")
+        look = dict.fromkeys(("fill_color", "line_color"), {"field": "z", "transform": scale})
+    else:
+        look = style(layer)
+    return GlyphRenderer(data_source=models.ColumnDataSource(), glyph=glyph(**dict(zip(fields, fields)), **look))
 
 
 class Figure:
@@ -90,12 +74,12 @@ class Figure:
 
     def __init__(self, plot: PlotData) -> None:
         layout = Layout.of(plot)
-        drawn = hv.renderer("bokeh").get_plot(overlay(layout))
-        self.shape, self.bokeh = _shape(layout), drawn.state
-        self._marks = [part.handles["glyph_renderer"] for part in drawn.subplots.values()]
+        scales = {f"{name}_axis_type": "log" if getattr(plot, name).log else "linear" for name in "xy"}
+        options: dict[str, Any] = {"x_range": (1, 2), "y_range": (1, 2), "tools": "", "title": " ", **scales}
+        self.shape, self._marks = _shape(layout), [_mark(layer, layout) for layer in layout.layers]
+        self.bokeh: Any = blank_figure(renderers=self._marks, **options)
         self._dress(layout)
         self._axes = {name: getattr(self.bokeh, f"{name}axis")[0] for name in "xy"}
-        self._colorbar = self.bokeh.select_one(ColorBar)
         for model, values in self._settings(layout):
             model.update(**values)
 
@@ -115,9 +99,9 @@ class Figure:
             axis.update(major_tick_in=0, major_tick_out=4, major_label_text_font_size="11px")
         figure.grid.grid_line_color = "#edf0f3"
         pointed = [mark for mark, layer in zip(self._marks, layout.layers) if layer.kind not in ("band", "whiskers")]
-        self._hover = HoverTool(renderers=pointed, line_policy="nearest", visible=False, limit=3)
-        zoom = BoxZoomTool()
-        tools = [zoom, ResetTool(), SaveTool(), self._hover]
+        self._hover = models.HoverTool(renderers=pointed, line_policy="nearest", visible=False, limit=3)
+        zoom = models.BoxZoomTool()
+        tools = [zoom, models.ResetTool(), models.SaveTool(), self._hover]
         figure.toolbar.update(tools=tools, logo=None, autohide=True, active_drag=zoom, active_scroll=None)
         figure.update(toolbar_location="above")
         self._entries = [LegendItem(renderers=[self._marks[i] for i in at]) for at in layout.legend.values()]
@@ -130,10 +114,13 @@ class Figure:
             figure.add_layout(legend, "below")
             sizes = {"entry": _entry_width(layout), "height": height, "row": _LEGEND_ROW}
             figure.js_on_change(
-                "inner_width", CustomJS(args={"figure": figure, "legend": legend, **sizes}, code=_WRAP_LEGEND)
+                "inner_width", models.CustomJS(args={"figure": figure, "legend": legend, **sizes}, code=_WRAP_LEGEND)
             )
+        for mark in [mark for mark, layer in zip(self._marks, layout.layers) if layer.kind == "cells"][:1]:
+            self._colorbar = ColorBar(color_mapper=mark.glyph.fill_color.transform, width=12, label_standoff=8)
+            figure.add_layout(self._colorbar, "right")
         for axis in layout.ticks:
-            getattr(figure, f"{axis}axis").ticker = getattr(figure, f"{axis}grid").ticker = FixedTicker()
+            getattr(figure, f"{axis}axis").ticker = getattr(figure, f"{axis}grid").ticker = models.FixedTicker()
         figure.xgrid.visible = not layout.names
 
     def _settings(self, layout: Layout) -> Settings:
@@ -142,7 +129,7 @@ class Figure:
         for mark, layer in zip(self._marks, layout.layers):
             if layer.kind == "cells":
                 scale = dict(zip(("low", "high"), layout.limits["z"]))
-                found += [(colours.transform, scale) for colours in (mark.glyph.fill_color, mark.glyph.line_color)]
+                found += [(mark.glyph.fill_color.transform, scale)]
                 found += [(self._colorbar, {"title": _plain(labels["z"]), "title_text_font_style": "normal"})]
             else:
                 strokes = {"line_color": layer.color} if layer.kind != "bars" else {}
@@ -175,7 +162,7 @@ class Figure:
 
 
 def _plain(words: str) -> Any:
-    return PlainText(text=words) if _TEX.search(words) else words
+    return models.PlainText(text=words) if _TEX.search(words) else words
 
 
 def _entry_width(layout: Layout) -> int:

@@ -106,8 +106,8 @@ class Plot(PlotData, Shown):
 
     def holoviews(self) -> Any:
         """The plot as a HoloViews overlay, to restyle or export."""
-        from qalab_widgets.drawing import overlay  # the plotting libraries take seconds to load
         from qalab_widgets.layers import Layout
+        from qalab_widgets.overlay import overlay  # the plotting libraries take seconds to load
 
         return overlay(Layout.of(self))
 
