@@ -59,8 +59,9 @@ class SlowCoherences(Stepper):
         return step.unitary @ rho @ step.unitary.conj().T
 
     def doubt(self, operators: Any, basis: np.ndarray) -> float:
-        seen = [np.vdot(abs(each), self.dropped) / (abs(each).max() or 1) for each in operators]
-        return max(np.vecdot(abs(basis), abs(basis) @ self.dropped).max(), *seen, 0)
+        elements = abs(np.reshape(operators, (-1, self.dropped.size)))
+        seen = elements @ self.dropped.ravel() / np.maximum(elements.max(axis=1), 1e-300)
+        return max(np.vecdot(abs(basis), abs(basis) @ self.dropped).max(), seen.max(initial=0))
 
     def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
         waiting, state = [(end, 0)], rho.real + rho.imag
