@@ -49,15 +49,18 @@ class Clock:
 
     def __init__(self) -> None:
         self.began = time.monotonic() - compiled.seconds()
-        self.first = self.fraction = self.worked = 0.0
+        self.worked, self.passed = 0.0, [(0.0, 0.0)]  # fractions, and the seconds that it took to reach each
 
     def left(self, fraction: float) -> float | None:
         """In seconds, or None while there is no pace."""
         now = time.monotonic() - compiled.seconds()
-        if fraction < self.fraction:
-            self.began, self.first = now, fraction
-        self.fraction, self.worked = fraction, now - self.began
-        return self.worked * max(1 - fraction, 0) / (fraction - self.first) if fraction > self.first else None
+        if fraction < self.passed[-1][0] - 1e-9:
+            self.passed = self.passed[:1] + [each for each in self.passed[1:] if each[0] <= fraction + 1e-9]
+            self.began = now - self.passed[-1][1]
+        self.worked = now - self.began
+        if fraction >= self.passed[-1][0] + 0.001:
+            self.passed.append((fraction, self.worked))
+        return self.worked * max(1 - fraction, 0) / fraction if fraction > 0 and self.worked > 0 else None
 
 
 def _in_notebook() -> bool:

@@ -32,6 +32,13 @@ def test_compiling_and_a_try_that_was_given_up_do_not_count(clock):
     assert estimate.left(0.2) == pytest.approx(80)
 
 
+def test_what_came_before_a_try_that_was_given_up_still_counts(clock):
+    estimate = progress.Clock()
+    for clock.seconds, fraction in [(60, 0.6), (90, 0.7), (91, 0.6), (111, 0.8)]:
+        left = estimate.left(fraction)
+    assert left == pytest.approx(20)
+
+
 def test_hours_of_work_are_announced_once_with_the_cheaper_ways(clock):
     with pytest.warns(RuntimeWarning, match="about 14 hours.*tol=.*polaron.*qa.svmc") as said:  # noqa: SIM117
         with progress.reporting(False, "work") as report:

@@ -1,4 +1,4 @@
-"""Eight everyday problems with equation="auto" and tol=1e-3, in units of one dense eigensolve of 1024 levels."""
+"""Everyday problems with equation="auto" and tol=1e-3, in units of one dense eigensolve of 1024 levels."""
 
 import resource
 import time
@@ -7,6 +7,7 @@ import numpy as np
 from harness import row, timed, tiny
 
 import qalab as qa
+from qalab.progress import Clock
 
 SEED, FORWARD, REVERSE = 1, qa.forward(20 * qa.us), qa.reverse(10 * qa.us, 0.45, 5 * qa.us)
 
@@ -36,13 +37,12 @@ def solve(problem: qa.Problem, protocol: qa.Protocol, progress: object = False) 
     )
 
 
-def forecasts(marks: list[tuple[float, float]], end: float) -> str:
-    """The time left by the pace so far, over the true time left, from a tenth to nine tenths of the last try."""
-    moments, done = np.transpose(marks)
-    first = np.append(0, np.flatnonzero(np.diff(done) < 0) + 1)[-1]
-    moments, done = moments[first:], done[first:]
-    inside = (done >= max(0.1, done[0] + 1e-9)) & (done <= 0.9)
-    ratios = (moments - moments[0])[inside] * (1 - done[inside]) / (done - done[0])[inside] / (end - moments[inside])
+def forecasts(marks: list[tuple[float, float | None]], end: float) -> str:
+    """The time left that a run tells, over the true time left, from a tenth to nine tenths of its duration."""
+    moments, told = np.array(marks, float).T
+    passed = (moments - moments[0]) / (end - moments[0])
+    inside = (passed >= 0.1) & (passed <= 0.9) & np.isfinite(told)
+    ratios = told[inside] / (end - moments[inside]) if inside.any() else np.full(1, np.nan)
     return f"time left told at {ratios.min():.2g} to {ratios.max():.2g} of the truth"
 
 
@@ -51,19 +51,20 @@ matrix = np.random.default_rng(0).normal(size=(64, 64) if tiny() else (1024, 102
 unit = timed(lambda: np.linalg.eigh(matrix + matrix.T), 5)[0]
 row("the unit", f"{unit:.2g} s")
 for warm in (FORWARD, qa.forward(1)):
-    solve(glass(3 if tiny() else 6), warm)
+    solve(glass(3 if tiny() else 7), warm)
 for name, problem, protocol, target in (
     ("cold-8", glass(small), FORWARD, 3),
     ("signs-8", signs(small), FORWARD, 6),
     ("fast-8", glass(small), qa.forward(1), 30),
     ("hot-8", glass(small, 0.05), FORWARD, 30),
     ("reverse-8", glass(small), REVERSE, 80),
+    ("reverse-signs-8", signs(small), REVERSE, 80),
     ("assignment-9", assignment(side), FORWARD, 12),
     ("cold-14", glass(large), FORWARD, 30),
     ("reverse-10", glass(middle), REVERSE, 3000),
 ):
-    marks: list[tuple[float, float]] = []
-    seconds, run = timed(lambda: solve(problem, protocol, lambda done: marks.append((time.monotonic(), done))))  # noqa: B023
+    marks, left = list[tuple[float, float | None]](), Clock().left
+    seconds, run = timed(lambda: solve(problem, protocol, lambda done: marks.append((time.monotonic(), left(done)))))  # noqa: B023
     measured = f"{seconds:.3g} s, {seconds / unit:.0f} units; {run.equation}, {run.levels} levels; "
     row(name, measured + forecasts(marks, time.monotonic()), f"{target} units", seconds <= target * unit)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

@@ -104,7 +104,7 @@ class Timeline:
     def effort(self) -> tuple[list[float], list[float]]:
         """About what part of the work comes before each piece, and lies in it.
 
-        Many levels cross narrowly, and cost the most, where the flips are weak beside the diagonal of H but not gone.
+        In a slow run on many levels, the crossings cost the most. They lie where the flips rival the diagonal of H.
         """
         shares = np.ones(len(self.pieces))
         if self.model.dimension > 48 and not self.still:
@@ -112,7 +112,8 @@ class Timeline:
             coefficients = abs(self.model.coefficients(s, gain))
             diagonal = coefficients @ [abs(each.diagonal()).mean() for each in operators]
             flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in operators] - diagonal
-            shares += 4 * ((diagonal / 30 < flips) & (flips < 10 * diagonal) & [not each.still for each in self.pieces])
+            moving = np.array([not each.still for each in self.pieces]) & (diagonal * self.duration > 300)
+            shares += 6 * (moving & (diagonal / 2 < flips) & (flips < 5 * diagonal))
         shares /= shares.sum() * (1 + 1e-12)
         return (shares.cumsum() - shares).tolist(), shares.tolist()
 
