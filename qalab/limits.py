@@ -4,6 +4,7 @@ from qalab.errors import InputError
 
 QUBITS = 22  # state vectors of 2^n amplitudes
 LEVELS = 1024  # a step costs levels^3
+FEW = 48  # levels, up to which all are kept and every method is cheap
 SAMPLES = 10**9
 TIMES = 100_000
 RESULT_BYTES = 4 * 2**30  # any one array that the user asks to keep

@@ -6,17 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from qalab import compiled, limits
+from qalab import compiled
 from qalab.equations.bloch_redfield import BlochRedfield
 from qalab.equations.full import FullGenerator
 from qalab.equations.secular import Secular
 from qalab.equations.ule import UniversalLindblad
 from qalab.frames.frame import Frames, resolution_of
 from qalab.frames.matrix_free import Hamiltonian, Terms
+from qalab.limits import FEW, LEVELS
 from qalab.methods.collocation.stepper import Collocation
 from qalab.methods.explicit import Explicit
 from qalab.methods.setup import Setup
-from qalab.methods.slow.stepper import MANY, SMALL, SlowCoherences
+from qalab.methods.slow.stepper import MANY, SlowCoherences
 from qalab.methods.splitting.doubling import split_twice
 from qalab.methods.splitting.stepper import Stepper
 
@@ -30,23 +31,23 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
     """Setups and their steppers. The last one never gives up, unless the run only checks another."""
     levels, auto = frames.counts.max(), setup.is_auto
     real = frames.space.stacked_terms.dtype.kind == "f" and bool(setup.baths) and not keep_steps
-    turning = _turning(setup) if real and (auto or setup.quiet or levels > SMALL) else 0
-    slow = real and not setup.protocol.pulses and turning > SLOW and (levels > SMALL or setup.tol >= FINEST)
+    turning = _turning(setup) if real and (auto or setup.quiet or levels > FEW) else 0
+    slow = real and not setup.protocol.pulses and turning > SLOW and (levels > FEW or setup.tol >= FINEST)
     if auto:
         ule = replace(setup, equation=UniversalLindblad(), secular_limit=None)
-        if first := slow and levels <= SMALL and not compiled.is_ready(split_twice):
+        if first := slow and levels <= FEW and not compiled.is_ready(split_twice):
             compiled.compile_elsewhere(split_twice)
             yield ule, SlowCoherences
-        if levels <= SMALL or not real:
+        if levels <= FEW or not real:
             yield setup, Stepper
         setup, slow = ule, slow and not first
     kind = type(setup.equation)
     if kind in FULL:
-        if slow and (auto or setup.quiet or levels > SMALL):
+        if slow and (auto or setup.quiet or levels > FEW):
             yield setup, SlowCoherences
         if real and not frames.truncated and is_short(setup, SHORT):
             yield setup, Explicit
-        if setup.quiet and levels > SMALL:
+        if setup.quiet and levels > FEW:
             return
     elif kind is Secular and slow and levels > MANY and setup.resolution == resolution_of(setup.model):
         yield replace(setup, secular_limit=None), SlowCoherences
@@ -61,7 +62,7 @@ def is_short(setup: Setup, radians: float = SLOW) -> bool:
     """Whether explicit steps on all the levels can take this run, and its widest frequency turns by less than this."""
     model, size = setup.model, setup.model.dimension
     full = type(setup.equation) in FULL or setup.is_auto
-    qubits = len(model.sectors) == 1 and size.bit_count() == 1 and SMALL < size <= limits.LEVELS
+    qubits = len(model.sectors) == 1 and size.bit_count() == 1 and FEW < size <= LEVELS
     return full and qubits and Terms.of(model).dtype.kind == "f" and _turning(setup) < radians
 
 

@@ -13,6 +13,7 @@ from qalab.frames.choose import choose_frames, ground_support, most_chosen
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import LARGEST_DENSE
+from qalab.limits import FEW
 from qalab.methods.choose import attempts, is_short
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.leakage import Leakage
@@ -23,7 +24,6 @@ from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
 from qalab.methods.timeline import Piece, Point
 from qalab.progress import Report, portion
 
-FEW = 48  # up to this many levels, all are kept
 HOPELESS = 512  # another method that costs more than this many levels would is no way out
 LADDER = (16, 32, 64, 96, 144, 256)
 

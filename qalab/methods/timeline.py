@@ -13,6 +13,7 @@ import numpy as np
 
 from qalab.describe.protocol import Gate, Protocol
 from qalab.frames.frame import Place
+from qalab.limits import FEW
 from qalab.models.model import Model
 
 NUDGE = 1e-11  # in s: how far from a jump of the coefficients its one-sided limits are taken
@@ -107,7 +108,7 @@ class Timeline:
         In a slow run on many levels, the crossings cost the most. They lie where the flips rival the diagonal of H.
         """
         shares = np.ones(len(self.pieces))
-        if self.model.dimension > 48 and not self.still:
+        if self.model.dimension > FEW and not self.still:
             operators, (_, s, gain) = self.model.operators, np.transpose([a.halfway(b) for a, b in self.pieces])
             coefficients = abs(self.model.coefficients(s, gain))
             diagonal = coefficients @ [abs(each.diagonal()).mean() for each in operators]

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qalab.describe.protocol import Protocol
-from qalab.methods.eigenframes import FEW, TooFewLevels, in_eigenframes
+from qalab.limits import FEW
+from qalab.methods.eigenframes import TooFewLevels, in_eigenframes
 from qalab.methods.setup import Setup
 from qalab.methods.state_vector import as_state_vector, state_vector_seconds
 from qalab.models.model import Model

@@ -87,7 +87,7 @@ def test_steps_by_whole_matrices_agree_with_steps_that_carry_every_phase(model, 
     protocol = qa.reverse(10_000, 0.45, 2000)
     right = solve(model, protocol, tol=3e-5, initial="010", **options)
     only(SlowCoherences)
-    for name, value in {"SMALL": 0, "CROWD": -1, "lobatto": None}.items():
+    for name, value in {"FEW": 0, "CROWD": -1, "lobatto": None}.items():
         monkeypatch.setattr(slow, name, value)
     run = solve(model, protocol, tol=3e-4, initial="010", **options)
     np.testing.assert_allclose(run.probabilities, right.probabilities, atol=3e-4)

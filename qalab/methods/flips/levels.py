@@ -8,7 +8,7 @@ from scipy import sparse
 from qalab import limits
 from qalab.frames.frame import Frames
 from qalab.frames.space import Space, reachable_space
-from qalab.methods.eigenframes import FEW
+from qalab.limits import FEW
 from qalab.methods.evolve import Values
 from qalab.methods.flips.terms import NoisyHamiltonian
 from qalab.methods.readout import Readout

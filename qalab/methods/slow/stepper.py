@@ -12,6 +12,7 @@ import numpy as np
 from qalab.equations.secular import Secular
 from qalab.equations.ule import UniversalLindblad
 from qalab.frames.frame import Frames, Place
+from qalab.limits import FEW
 from qalab.methods.real_form import hermitian
 from qalab.methods.setup import Setup
 from qalab.methods.slow.crowded import crowded_lobatto
@@ -25,7 +26,6 @@ from qalab.threads import LARGE, on_cores
 MOST_PAIRS = 1000  # in a step's matrix
 CROWD = 9  # kept elements for each level, from which products of whole matrices are cheaper
 DEEPEST = 18
-SMALL = 48  # levels, up to which another method is cheap, and every slow pair is worth keeping
 MANY = 96  # levels, past which the other methods take minutes
 PATIENCE = 1500  # tries of a step, on so few levels
 
@@ -76,7 +76,7 @@ class SlowCoherences(Stepper):
                 fresh[later.place] = later
             on_cores(self._relaxation, list(fresh.values()), self.frames.space.size)
             self.tries += 1
-            if depth > DEEPEST or (self.tries > PATIENCE and len(state) <= SMALL):
+            if depth > DEEPEST or (self.tries > PATIENCE and len(state) <= FEW):
                 raise PhasesMatter
             stages = [Stage(self._relaxation(points[0]), self.frames)]
             for point in points[1:]:
@@ -127,13 +127,13 @@ class SlowCoherences(Stepper):
         """The pairs to carry, what the others would do to a population, and whether those kept are a crowd."""
         effect, levels = pairs.weigh(self.duration) * self.frames.same_sector, self.frames.levels
         slow = (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
-        need = effect if levels <= SMALL else pairs.pooled(effect)
-        kept = wanted = (need > tol / 100) | (slow & (levels <= SMALL))
+        need = effect if levels <= FEW else pairs.pooled(effect)
+        kept = wanted = (need > tol / 100) | (slow & (levels <= FEW))
         if too_many := wanted.sum() > 2 * MOST_PAIRS:
             kept = need > np.partition(need, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
         neglected = (effect * ~kept).sum(axis=1).max()
         stuck = too_many and neglected > tol and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS  # on degenerate levels
-        if self.resolution == np.inf and levels > SMALL and (stuck or kept.sum() > CROWD * levels):
+        if self.resolution == np.inf and levels > FEW and (stuck or kept.sum() > CROWD * levels):
             return wanted | slow, (effect * ~(wanted | slow)).sum(axis=1).max(), True
         if stuck and pairs.length < self.duration / 1000:
             raise PhasesMatter
