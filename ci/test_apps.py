@@ -32,18 +32,6 @@ SMALL_GAP = qa.ising([-1, 0.95, 0.95, -1], {(0, 1): -1, (1, 2): -1, (2, 3): -1},
 BLUE = (0, 114, 178)
 NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"
 
-expect.set_options(timeout=browsing.PATIENCE * 1000)
-
-
-@pytest.fixture(scope="module")
-def chrome():
-    if browsing.chromium() is None:
-        if os.environ.get("QALAB_REQUIRE_BROWSER") == "1":
-            pytest.fail("the browser tests need Chromium, and none was found", pytrace=False)
-        pytest.skip("browser tests skipped: no Chromium was found (install it, or set QALAB_CHROMIUM to its path)")
-    with browsing.browser() as launched:
-        yield launched
-
 
 @pytest.fixture(scope="module")
 def apps(chrome):

@@ -2,7 +2,6 @@
 
 import runpy
 
-import browsing
 import numpy as np
 import papermill
 import pytest
@@ -18,8 +17,6 @@ WORKBENCH = ROOT / "notebooks/workbench.ipynb"
 ADVANTAGE, PLAIN = qa.schedules.advantage(), qa.forward(qa.us)
 H, J = {0: -1, 1: 0.95, 2: 0.95, 3: -1}, {(0, 1): -1, (1, 2): -1, (2, 3): -1}
 SPIN = ".qa-spin circle:last-of-type"
-
-expect.set_options(timeout=browsing.PATIENCE * 1000)
 
 
 class Hand:
@@ -76,14 +73,6 @@ class Hand:
         with self.student.page.expect_download() as download:
             self.root.get_by_text("Download").click()
         return qa.Upload(download.value.suggested_filename, download.value.path().read_bytes())
-
-
-@pytest.fixture(scope="module")
-def chrome():
-    if browsing.chromium() is None:
-        pytest.skip("browser tests skipped: no Chromium was found")  # test_apps.py fails if one is required
-    with browsing.browser() as launched:
-        yield launched
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from browsing import Visit, server
 from playwright.sync_api import expect
-from test_apps import SMALL_GAP, TOUR, WORKBENCH, assert_workbench_shows, chrome, solved  # noqa: F401
+from test_apps import SMALL_GAP, TOUR, WORKBENCH, assert_workbench_shows, solved
 
 import qalab as qa
 
@@ -37,7 +37,7 @@ def scan(student, low, high, count):
     return marks, download.value.path()
 
 
-def test_a_teacher_scans_pins_and_hands_out_a_link(chrome, tmp_path):  # noqa: F811
+def test_a_teacher_scans_pins_and_hands_out_a_link(chrome, tmp_path):
     with server("apps", "--token=lecture", only=[WORKBENCH]) as hosted:
         hosted.wait_for("Every app is preheated")
         teacher = Visit(chrome, f"{hosted.url}/voila/render/workbench.ipynb?token=lecture").settle()
@@ -98,7 +98,7 @@ def test_a_teacher_scans_pins_and_hands_out_a_link(chrome, tmp_path):  # noqa: F
         assert teacher.errors + student.errors + teacher.outside + student.outside == []
 
 
-def test_a_sweep_file_gives_the_numbers_of_its_scan(chrome, tmp_path, monkeypatch):  # noqa: F811
+def test_a_sweep_file_gives_the_numbers_of_its_scan(chrome, tmp_path, monkeypatch):
     """The tour's third explorer samples, so its seed must be kept too."""
     with server("apps", "--preheat_kernel=False", only=[TOUR]) as hosted:
         student = Visit(chrome, f"{hosted.url}/voila/render/tour.ipynb#explorer=jumps&seed=7")

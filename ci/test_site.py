@@ -1,7 +1,6 @@
 """The static site builds with no warning, and can be read with no network. Of the notebooks, only the tour is run."""
 
 import inspect
-import os
 import random
 import re
 import subprocess
@@ -11,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 import nbformat
 import pytest
-from browsing import NOTEBOOKS, ROOT, Visit, browser, chromium
+from browsing import NOTEBOOKS, ROOT, Visit
 from bs4 import BeautifulSoup
 from docutils.core import publish_doctree
 from jinja2 import Environment, FileSystemLoader
@@ -138,24 +137,21 @@ def test_the_tour_has_a_picture_for_each_explorer_and_nothing_that_needs_a_kerne
     assert all(output.get_text().strip() for output in parsed(page).select(".cell_output"))
 
 
-def test_a_reader_sees_equations_and_finds_a_function(site):
-    if not chromium() and not os.environ.get("QALAB_REQUIRE_BROWSER"):
-        pytest.skip("needs Chromium")
-    with browser() as chrome:
-        reader = Visit(chrome, (site / "notebooks" / "tour.html").as_uri())
-        page = reader.page
-        page.wait_for_function("window.MathJax?.startup?.promise?.then(() => true)")
-        assert page.locator(".math mjx-container > svg").count() == page.locator(".math").count() > 5
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
-        assert not page.locator(".qa-view.mathjax_ignore mjx-container, [data-mjx-error]").count()
+def test_a_reader_sees_equations_and_finds_a_function(chrome, site):
+    reader = Visit(chrome, (site / "notebooks" / "tour.html").as_uri())
+    page = reader.page
+    page.wait_for_function("window.MathJax?.startup?.promise?.then(() => true)")
+    assert page.locator(".math mjx-container > svg").count() == page.locator(".math").count() > 5
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
+    assert not page.locator(".qa-view.mathjax_ignore mjx-container, [data-mjx-error]").count()
 
-        page.fill(".sidebar-search", "minimum_gap")
-        page.press(".sidebar-search", "Enter")
-        page.wait_for_selector(":text('Search finished')")
-        page.locator("ul.search a").first.click()
-        page.wait_for_url("**#qalab.minimum_gap")
-        assert "rad/ns" in page.locator(":target + dd").inner_text()
-        assert reader.errors == reader.outside == []
+    page.fill(".sidebar-search", "minimum_gap")
+    page.press(".sidebar-search", "Enter")
+    page.wait_for_selector(":text('Search finished')")
+    page.locator("ul.search a").first.click()
+    page.wait_for_url("**#qalab.minimum_gap")
+    assert "rad/ns" in page.locator(":target + dd").inner_text()
+    assert reader.errors == reader.outside == []
 
 
 def test_a_folder_of_other_files_is_not_replaced(tmp_path):

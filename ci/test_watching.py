@@ -1,10 +1,8 @@
 """The player in Chromium: what it draws is what the engine gives, and it asks nothing of the kernel."""
 
-import os
 import re
 from contextlib import contextmanager
 
-import browsing
 import nbformat
 import numpy as np
 import pytest
@@ -38,18 +36,6 @@ _COUNT_MESSAGES = """() => {
   window.sent = 0;
   WebSocket.prototype.send = function (data) { window.sent++; send.call(this, data); };
 }"""
-
-expect.set_options(timeout=browsing.PATIENCE * 1000)
-
-
-@pytest.fixture(scope="module")
-def chrome():
-    if browsing.chromium() is None:
-        if os.environ.get("QALAB_REQUIRE_BROWSER") == "1":
-            pytest.fail("the browser tests need Chromium, and none was found", pytrace=False)
-        pytest.skip("browser tests skipped: no Chromium was found (install it, or set QALAB_CHROMIUM to its path)")
-    with browsing.browser() as launched:
-        yield launched
 
 
 @pytest.fixture(scope="module")

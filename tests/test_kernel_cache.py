@@ -56,3 +56,18 @@ def test_kernels_work_with_nowhere_to_cache(package):
     for blocked in ("home", "__pycache__"):
         (package / blocked).touch()
     assert answer(package) == "6 0"
+
+
+def test_warming_up_leaves_no_kernel_to_compile():
+    program = """
+import importlib, pkgutil, numba, qalab
+from qalab.lab import warm
+for part in range(4):
+    warm._run(part)
+names = [found.name for found in pkgutil.walk_packages(qalab.__path__, "qalab.") if "__" not in found.name]
+found = [each for name in names for each in vars(importlib.import_module(name)).values()]
+kernels = {each for each in found if isinstance(each, numba.core.dispatcher.Dispatcher)}
+called = {name for each in kernels for name in each.py_func.__code__.co_names}
+print(len(kernels) > 40, *[each.__name__ for each in kernels if not each.signatures and each.__name__ not in called])
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["True"]

@@ -8,17 +8,19 @@ from functools import partial
 import numpy as np
 
 from qalab import compiled
+from qalab.analysis.dephasing import free_decay
 from qalab.analysis.spectrum import spectrum
 from qalab.describe.bath import Ohmic
 from qalab.describe.feedback import Feedback
 from qalab.describe.fluctuators import Fluctuators
 from qalab.describe.hybrid import Hybrid
 from qalab.describe.problem import Problem
-from qalab.describe.protocol import forward
-from qalab.describe.schedules import linear
+from qalab.describe.protocol import forward, reverse
+from qalab.describe.schedules import advantage, linear
 from qalab.methods.splitting.doubling import split_twice
 from qalab.models.custom import hamiltonian
 from qalab.models.ising import ising
+from qalab.solvers.liouville import liouville
 from qalab.solvers.master_equation import master_equation
 from qalab.solvers.schrodinger import schrodinger
 from qalab.solvers.svmc import svmc
@@ -49,6 +51,7 @@ def _run(part: int) -> None:
         Fluctuators(*np.array([[0.1], [1]])),
     )
     crossing = ising([1, -0.4, 0.3], {(0, 1): -1, (1, 2): 0.7}, linear(2, 2))  # its levels change their order
+    frozen = ising([0, 0, 0], {(0, 1): -1, (1, 2): -1}, advantage())  # the secular equation fails on it
     secular = partial(master_equation, protocol=protocol, bath=bath, equation="secular")
     jumps = partial(trajectories, qubit, bath=bath, count=1)
     parts: list[list[partial]] = [
@@ -56,6 +59,7 @@ def _run(part: int) -> None:
         [
             partial(svmc, qubit, forward(2), count=1),
             partial(telegraph, qubit, protocol, noise, count=1),
+            partial(liouville, qubit, forward(2), noise, bath=bath),
             partial(master_equation, qubit, protocol, Hybrid(width=3), equation="polaron"),
             partial(jumps, forward(500), equation="ule", initial="0"),
         ],
@@ -67,14 +71,16 @@ def _run(part: int) -> None:
         [
             partial(dw2000q_6().anneal, Problem([1]), draws=8),
             partial(secular, hamiltonian([("Y", 1), ("Z", np.sin)])),
-            partial(master_equation, crossing, forward(5000), bath),  # the check against ULE takes slow steps
+            partial(master_equation, frozen, reverse(5000, 0.9), bath, initial="001", equation="auto"),  # slow steps
         ],
     ]
     warnings.simplefilter("ignore")
     for solve in parts[part]:
         solve(progress=False)
     if part == 3:
-        spectrum(ising([1] * 9, {}, linear(2, 2)), 0.5, 1)
+        free_decay(noise, [0, 1])
+        for qubits in (7, 9):  # dense, and free of matrices
+            spectrum(ising([1] * qubits, {}, linear(2, 2)), 0.5, 1)
 
 
 if __name__ == "__main__":
