@@ -84,6 +84,8 @@ def test_a_refused_edit_changes_nothing(message, words):
         " anneal_schedule = ((0.0, 0.0), (2e0, .5),\n (3, 1)),\n",
         '{"anneal_schedule": [[0, 0], [2, 0.5], [3, 1]]}',
         "0\t0\r\n2, 0.5\n\n3 1",
+        '# t, s\n"0","0",\n  \n"2","0.5",\n"3","1",',
+        "```python\n[[0, 0], [2, 0.5], [3, 1]]\n```",
         np.array([[0, 0], [2, 0.5], [3, 1]]),
     ],
 )

@@ -31,13 +31,17 @@ def checked_rows(name: str, value: Any, columns: dict[str, Range], most: int) ->
 
 def read_points(name: str, text: str) -> Any:
     """A list of pairs as Ocean takes it, perhaps after its name, or two columns of numbers. It is never run."""
-    listed = re.sub(rf"""\A\{{?\s*["']?{name}["']?\s*[=:]""", "", text.strip()).strip().rstrip(",}\n ")
+    bare = re.sub(r"(?m)^[ \t]*(```|# ).*", "", text)  # without fences and comments
+    listed = re.sub(rf"""\A\{{?\s*["']?{name}["']?\s*[=:]""", "", bare.strip()).strip().rstrip(",}\n ")
     try:
         if listed.startswith(("[", "(")):
             return ast.literal_eval(listed)
-        return [[float(cell) for cell in re.split(r"[,;\s]+", line.strip())] for line in listed.splitlines() if line]
+        rows = [re.findall(r'[^,;\s"]+', line) for line in listed.splitlines()]
+        return [list(map(float, row)) for row in rows if row]
     except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-        raise checks.refusal(name, "a list of numbers such as [[0, 0], [1, 1]], or two columns", text) from None
+        raise checks.refusal(
+            name, "a list of numbers such as [[0, 0], [1, 1]], or two columns with no heading", text
+        ) from None
 
 
 def as_list(rows: Rows) -> str:
