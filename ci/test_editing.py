@@ -162,6 +162,7 @@ def test_a_protocol_is_dragged_over_the_gap_and_pasted(student):
     assert_shows(student, model, qa.reverse(qa.us, 0.4), "1000")
 
 
+@pytest.mark.slow
 def test_the_gain_reaches_the_solver_and_the_twin(student):
     student.change(lambda: student.choose("problem_name", "one qubit"))
     hand = Hand(student, "h_gain_schedule")
@@ -178,6 +179,7 @@ def test_the_gain_reaches_the_solver_and_the_twin(student):
     expect(student.explorer.locator(".qa-error")).to_contain_text("takes no gain")
 
 
+@pytest.mark.slow
 def test_a_schedule_is_pasted_and_dragged(student):
     hand = Hand(student, "schedule_points")
     s, A = np.transpose(hand.drawn(".qa-point", "x", "y")).reshape(2, 2, -1)[:, 0]

@@ -50,6 +50,7 @@ def letters(text):
     return re.sub(r"[\s`:]", "", text)
 
 
+@pytest.mark.slow
 def test_every_link_and_file_is_there(site):
     broken, seen = [], 0
     for page in site.rglob("*.html"):
@@ -67,11 +68,13 @@ def test_every_link_and_file_is_there(site):
     assert seen > 1000 and broken == []
 
 
+@pytest.mark.slow
 def test_the_contents_have_every_page(site):
     listed = {link["href"] for link in parsed(site / "index.html").select(".sidebar-tree a")}
     assert {f"{page.parent.name}/{page.stem}.html" for page in [*NOTEBOOKS, *ROOT.glob("docs/*.md")]} <= listed
 
 
+@pytest.mark.slow
 def test_the_reference_has_every_public_name_and_every_character_of_its_docstring(site):
     from qalab import equations, ocean
 
@@ -129,6 +132,7 @@ def test_no_character_of_a_docstring_is_taken_for_markup(monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_the_tour_has_a_picture_for_each_explorer_and_nothing_that_needs_a_kernel(site):
     page = site / "notebooks" / "tour.html"
     explorers = sum(cell.source.count("qw.Explorer(") for cell in nbformat.read(ROOT / "notebooks/tour.ipynb", 4).cells)
@@ -137,6 +141,7 @@ def test_the_tour_has_a_picture_for_each_explorer_and_nothing_that_needs_a_kerne
     assert all(output.get_text().strip() for output in parsed(page).select(".cell_output"))
 
 
+@pytest.mark.slow
 def test_a_reader_sees_equations_and_finds_a_function(chrome, site):
     reader = Visit(chrome, (site / "notebooks" / "tour.html").as_uri())
     page = reader.page
@@ -154,6 +159,7 @@ def test_a_reader_sees_equations_and_finds_a_function(chrome, site):
     assert reader.errors == reader.outside == []
 
 
+@pytest.mark.slow
 def test_a_folder_of_other_files_is_not_replaced(tmp_path):
     (mine := tmp_path / "out" / "mine.txt").parent.mkdir()
     mine.write_text("kept")

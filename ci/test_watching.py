@@ -128,6 +128,7 @@ def test_the_workbench_scrubs_and_plays_with_no_new_solve(chrome, apps):
         assert on_graph(within) == pytest.approx(run.expectations.values[frame], abs=0.02 + ROUNDING)
 
 
+@pytest.mark.slow
 def test_the_tour_has_a_bloch_sphere_that_follows_the_exact_solution(chrome, apps):
     with visiting(chrome, apps, "t") as student:
         within = student.explorer

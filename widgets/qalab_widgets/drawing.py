@@ -23,7 +23,6 @@ legend.ncols = Math.ceil(count / rows);
 figure.height = height + row * rows;
 """
 _TEX = re.compile(r"\$\$|\\[(\[]")  # Bokeh typesets what follows these
-_FILLED = ("markers", "band", "bars")
 BOX, _SIDES = ["x0", "y0", "x1", "y1"], ["left", "bottom", "right", "top"]
 _GLYPHS: dict[str, tuple[Any, list[str]]] = {
     "line": (models.Line, ["x", "y"]),
@@ -132,8 +131,7 @@ class Figure:
                 found += [(mark.glyph.fill_color.transform, scale)]
                 found += [(self._colorbar, {"title": _plain(labels["z"]), "title_text_font_style": "normal"})]
             else:
-                strokes = {"line_color": layer.color} if layer.kind != "bars" else {}
-                found += [(mark.glyph, strokes | ({"fill_color": layer.color} if layer.kind in _FILLED else {}))]
+                found += [(mark.glyph, {key: value for key, value in style(layer).items() if key.endswith("color")})]
             found += [(mark.data_source, {"data": _columns(layer)}), (mark, {"name": layer.label or plot.title})]
         # Bokeh has one spacing for the rows and the columns of a legend.
         found += [(entry, {"label": {"value": label + "   "}}) for entry, label in zip(self._entries, layout.legend)]
