@@ -117,11 +117,18 @@ class Visit:
         self.number = 0  # which of the page's explorers is in hand
         self.errors: list[str] = []
         self.outside: list[str] = []
+        self.late = False  # whether anywidget gave up on a script, from which scripted.js recovers
         self.page.set_default_timeout(PATIENCE * 1000)
-        self.page.on("console", lambda line: self.errors.append(line.text) if line.type == "error" else None)
-        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("console", lambda line: self._complain(line.text) if line.type == "error" else None)
+        self.page.on("pageerror", lambda error: self._complain(str(error)))
         self.page.on("request", lambda request: self._note(request.url))
         self.page.goto(url)
+
+    def _complain(self, text: str) -> None:
+        if "[anywidget] Failed to initialize model" in text:
+            self.late = True
+        else:
+            self.errors.append(text)
 
     def _note(self, url: str) -> None:
         if url.startswith(("http", "ws")) and urlsplit(url).hostname != "127.0.0.1":

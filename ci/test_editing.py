@@ -1,5 +1,6 @@
 """Editing by hand, in a real browser. What is drawn is held to the engine, called here with the expected input."""
 
+import re
 import runpy
 
 import numpy as np
@@ -247,3 +248,31 @@ def test_jupyterlab_leaves_the_mouse_and_the_keys_to_an_editor(chrome, monkeypat
         model = qa.ising(H | {2: 0.9}, J | {(2, 0): -0.95}, ADVANTAGE)
         assert_shows(hand.done(), model, qa.Protocol([(0, 0), (200, 0.4), (1000, 1)]))
         assert student.errors == [] and student.outside == []
+
+
+# Holds back each widget's script past the 2 s that anywidget waits for it, as a busy laptop does.
+_LATE_SCRIPTS = """window.Blob = class extends Blob {
+  constructor(parts, options) {
+    const late = options?.type == "text/javascript" ? ["await new Promise(done => setTimeout(done, 2500));"] : [];
+    super([...late, ...parts ?? []], options);
+  }
+}"""
+
+
+def test_plots_player_editor_and_link_follow_the_kernel_though_their_scripts_load_late(chrome, app):
+    student = Visit(chrome, "about:blank")
+    student.page.add_init_script(_LATE_SCRIPTS)
+    student.page.goto(app.page.url)
+    spin = student.settle().explorer.locator(".qa-player .qa-spin").nth(1)
+    student.change(lambda: student.type("duration_us", 0.2))
+    assert_shows(student, qa.ising(H, J, ADVANTAGE), qa.forward(200))
+
+    hand, before = Hand(student, "problem_text"), spin.text_content()
+    hand.mouse.click(*hand.at(SPIN, 1))
+    hand.set("h of 1", 0.5)
+    assert_shows(hand.done(), qa.ising(H | {1: 0.5}, J, ADVANTAGE), qa.forward(200))
+    expect(spin).not_to_have_text(before)
+    student.press("Share")
+    expect(student.explorer.get_by_label("Link to these settings")).to_have_value(re.compile("#explorer="))
+    assert student.late and student.errors == []
+    student.leave()

@@ -62,20 +62,22 @@ def main(count: int) -> None:
             student.upload("problem_file", f"{name}.txt", problem.encode())
         waits("upload to plot", students)
 
-        before = [student.settings()["duration_us"] for student in students]
+        before = [(student.settings()["duration_us"], student.plotted()) for student in students]
         for student in students:
             student.page.evaluate(_WATCH)
             student.explorer.locator(".qa-input-duration_us .noUi-handle").press("ArrowRight")
         waits("slider to plot", students)
 
-        for student, name, duration in zip(students, names, before):
+        for student, name, (duration, plots) in zip(students, names, before):
             shown = student.page.content()
             assert [each for each in names if each in shown] == [name], f"{name} sees the wrong upload"
             assert name in student.explorer.locator("th").all_text_contents(), f"{name} has another's answer"
             assert student.settings()["duration_us"] > duration and not student.errors, (name, student.errors)
+            assert student.plotted() != plots, f"{name} still sees the old plots"
         used = [each.memory_full_info().pss / 2**20 for each in (apps.process, *apps.kernels())]
         row(f"A class of {count}, the server and its {len(used) - 1} kernels", f"{sum(used):,.0f} MB")
         row(f"A class of {count}, visitors who failed or saw another's upload", "none", "none", True)
+        row(f"A class of {count}, pages whose scripts loaded late", str(sum(student.late for student in students)))
 
 
 if __name__ == "__main__":

@@ -347,5 +347,3 @@ function render({model, el}) {
   update();
   el.append(root);
 }
-
-export default {render};

@@ -2,25 +2,24 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
-import anywidget
 import ipywidgets as ipw
 import traitlets
 
 from qalab import InputError, checks
 from qalab_widgets.controls import Group, Input, Offer, Settings, members
 from qalab_widgets.inputs import When
+from qalab_widgets.scripted import Scripted, module, source
 
 MOST_CHARACTERS = 100_000
 
 
-class _Panel(anywidget.AnyWidget):
+class _Panel(Scripted):
     """editor.js draws `shown`, and sends a message for each edit. `heard` names the last one that was answered."""
 
-    _esm = Path(__file__).with_name("editor.js").read_text("utf-8")
-    _css = Path(__file__).with_name("editor.css").read_text("utf-8")
+    _esm = module(source("editor.js"))
+    _css = source("editor.css")
     about: Any = traitlets.Dict().tag(sync=True)
     shown: Any = traitlets.Dict().tag(sync=True)
     gap: Any = traitlets.Float(None, allow_none=True).tag(sync=True)

@@ -50,5 +50,3 @@ function render({model, el}) {
   follow();
   return () => { closed = true; follow(); };
 }
-
-export default {render};

@@ -2,25 +2,24 @@
 
 import json
 from base64 import b64encode
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from anywidget import AnyWidget
 from bokeh.embed import json_item
 from traitlets import Unicode
 
 from qalab_widgets.drawing import Figure
+from qalab_widgets.scripted import Scripted, module, source
 from qalab_widgets.view import Plot
 
 
-class LivePlot(AnyWidget):
+class LivePlot(Scripted):
     """`figure` is a Bokeh document, and `numbers` all that a later plot of its shape sets in it, by model.
 
     So a new plot is one message, a view that opens late needs no catching up, and nothing comes back.
     """
 
-    _esm = Path(__file__).with_name("live.js").read_text("utf-8")
+    _esm = module(source("live.js"))
     figure = Unicode().tag(sync=True)
     numbers = Unicode("{}").tag(sync=True)
 

@@ -2,12 +2,11 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 from weakref import WeakSet
 
-import anywidget
 import ipywidgets as ipw
 from traitlets import Unicode
 
@@ -15,15 +14,16 @@ from qalab import InputError, Upload
 from qalab_widgets import sharing
 from qalab_widgets.owner import Owner, note, notice
 from qalab_widgets.page import in_app
+from qalab_widgets.scripted import Scripted, module, source
 
 _APPS = "http://127.0.0.1:8866/voila/render/"  # where `qalab apps` serves, unless it is told otherwise
 _ON_PAGE: WeakSet["SharePanel"] = WeakSet()
 
 
-class Link(anywidget.AnyWidget):
+class Link(Scripted):
     """Shows the page's address, or `elsewhere`, with `fragment` after it."""
 
-    _esm = Path(__file__).with_name("link.js").read_text("utf-8")
+    _esm = module(source("link.js"))
     fragment = Unicode().tag(sync=True)
     elsewhere = Unicode().tag(sync=True)
 
