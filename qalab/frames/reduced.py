@@ -15,7 +15,7 @@ from scipy import sparse
 from qalab.frames.lowest import lowest_pairs
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import Sample, Space, diagonal_between, diagonal_of
-from qalab.frames.subspace import block_width, by_rows, lowest_levels
+from qalab.frames.subspace import block_width, by_rows, lowest_levels, parts
 from qalab.models.model import Model
 from qalab.progress import Report
 from qalab.threads import available_threads
@@ -39,7 +39,8 @@ class ReducedSpace(Space):
 
     def residual(self, model: Model, samples: Iterable[Sample]) -> float:
         """The worst relative residual among frames."""
-        return float(_residuals(model, self.basis, samples).max())
+        with ThreadPoolExecutor(available_threads()) as pool:
+            return float(_residuals(model, self.basis, samples, pool.map).max())
 
 
 def reduced_space(
@@ -60,7 +61,7 @@ def reduced_space(
                 )
             else:
                 ritz = [(c, *lowest_pairs(np.tensordot(c, projected, 1), levels)) for c in coefficients]
-                errors = _residuals(model, basis, ritz)
+                errors = _residuals(model, basis, ritz, pool.map)
                 if errors.max() <= tolerance:
                     break
                 here = coefficients[errors.argmax()]
@@ -70,7 +71,7 @@ def reduced_space(
             alive = _steady(report, max(done - 1, 0) / (done + 6))  # the first place is often diagonal, and free
             _, block = lowest_levels(hamiltonian, levels + 1, block, tolerance / (3 * np.sqrt(levels)), alive)
             new = _new_directions(basis, block if done == 0 else block[:, :solved], tolerance / 30, pool.map)
-            basis = np.hstack([basis, new])
+            basis = _beside(basis, new, pool.map)
             edges = np.array([_between(basis, operator, new, pool.map) for operator in model.operators])
             projected = np.pad(projected, [(0, 0), (0, new.shape[1]), (0, new.shape[1])])
             if new.size:
@@ -97,19 +98,27 @@ def _new_directions(basis: np.ndarray, vectors: np.ndarray, smallest: float, spr
     return vectors
 
 
+def _beside(left: np.ndarray, right: np.ndarray, spread: Callable) -> np.ndarray:
+    """np.hstack on the cores, since new memory is slow to touch."""
+    both = np.empty((len(left), left.shape[1] + right.shape[1]), np.result_type(left, right))
+    list(spread(lambda rows: np.concatenate([left[rows], right[rows]], axis=1, out=both[rows]), parts(len(both))))
+    return both
+
+
 def _between(left: np.ndarray, operator: Any, right: np.ndarray, spread: Callable) -> np.ndarray:
     """left^+ operator right, with no copy of either."""
     matrix = sparse.csr_array(operator)
     return by_rows(lambda rows: left[rows].conj().T @ (matrix[rows] @ right), len(left), spread)
 
 
-def _residuals(model: Model, basis: np.ndarray, samples: Iterable[Sample]) -> np.ndarray:
+def _residuals(model: Model, basis: np.ndarray, samples: Iterable[Sample], spread: Callable) -> np.ndarray:
     """|(H - E) v| / |H| for the sum v of each sample's levels, whose residuals are all but orthogonal."""
     terms, waiting, found = Terms.of(model), iter(samples), []
     while some := list(islice(waiting, 16)):
-        sums = np.array([vectors.sum(axis=1) for _, _, vectors in some]) @ basis.T
-        images = np.array([vectors @ energies for _, energies, vectors in some]) @ basis.T
-        for (coefficients, _, _), vector, image in zip(some, sums, images):
+        pairs = np.vstack([(vectors.sum(axis=1), vectors @ energies) for _, energies, vectors in some])
+        lifted = np.empty((len(pairs), len(basis)), np.result_type(pairs, basis))
+        list(spread(lambda rows: np.matmul(pairs, basis[rows].T, out=lifted[:, rows]), parts(len(basis))))  # noqa: B023
+        for (coefficients, _, _), vector, image in zip(some, lifted[::2], lifted[1::2]):
             hamiltonian = Hamiltonian(terms, coefficients)
             found.append(np.linalg.norm(hamiltonian.recur(vector, image, 1.0, 0.0)) / hamiltonian.radius)
     return np.array(found)

@@ -20,9 +20,14 @@ def block_width(count: int) -> int:
     return max(4, 1 << (count + 1).bit_length())
 
 
+def parts(size: int) -> list[slice]:
+    """The rows of a tall matrix, task by task."""
+    return [slice(start, start + ROWS) for start in range(0, size, ROWS)]
+
+
 def by_rows(work: Callable[[slice], np.ndarray], size: int, spread: Callable) -> np.ndarray:
     """The sum of `work` over the parts of tall matrices. Parts stay in the cache, and add up alike on any cores."""
-    return reduce(np.add, spread(work, [slice(start, start + ROWS) for start in range(0, size, ROWS)]))
+    return reduce(np.add, spread(work, parts(size)))
 
 
 def lowest_levels(
