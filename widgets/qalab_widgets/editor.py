@@ -8,9 +8,10 @@ import ipywidgets as ipw
 import traitlets
 
 from qalab import InputError, checks
+from qalab_widgets.assets import source
 from qalab_widgets.controls import Group, Input, Offer, Settings, members
 from qalab_widgets.inputs import When
-from qalab_widgets.scripted import Scripted, module, source
+from qalab_widgets.scripted import Scripted, module
 
 MOST_CHARACTERS = 100_000
 

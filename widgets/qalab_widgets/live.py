@@ -8,8 +8,9 @@ import numpy as np
 from bokeh.embed import json_item
 from traitlets import Unicode
 
+from qalab_widgets.assets import source
 from qalab_widgets.drawing import Figure
-from qalab_widgets.scripted import Scripted, module, source
+from qalab_widgets.scripted import Scripted, module
 from qalab_widgets.view import Plot
 
 

@@ -2,7 +2,8 @@
 
 from traitlets import Unicode
 
-from qalab_widgets.scripted import Scripted, module, source
+from qalab_widgets.assets import source
+from qalab_widgets.scripted import Scripted, module
 
 _RENDER = """
 function render({model, el}) {

@@ -2,16 +2,16 @@
 
 import json
 import os
-from pathlib import Path
 from uuid import uuid4
 
 from IPython import get_ipython
 from IPython.display import display
 
+from qalab_widgets.assets import source
 from qalab_widgets.series import PlotData
 
-STYLE = f"<style>{Path(__file__).with_name('style.css').read_text('utf-8')}</style>"
-_SCRIPT = Path(__file__).with_name("page.js").read_text("utf-8")
+STYLE = f"<style>{source('style.css')}</style>"
+_SCRIPT = source("page.js")
 PLAIN_TEXT = "tex2jax_ignore mathjax_ignore"  # keeps MathJax away from a user's labels
 
 _EMBED = """(function draw(tries) {

@@ -3,7 +3,6 @@
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qalab import Run, checks
+from qalab_widgets.assets import source
 from qalab_widgets.axes import Axis
 from qalab_widgets.layers import COLORS
 from qalab_widgets.scene import Scene, scene
@@ -18,7 +18,7 @@ from qalab_widgets.series import Series
 from qalab_widgets.view import Moving, Plot
 
 MOST_FRAMES, MOST_LEVELS, MOST_SAID = 2000, 16, 3
-SCRIPT, STYLE = (Path(__file__).with_name(f"player.{kind}").read_text("utf-8") for kind in ("js", "css"))
+SCRIPT, STYLE = source("player.js"), source("player.css")
 _EMBED = """(function start(tries) {
   const place = document.getElementById("%(id)s");
   if (!place) return tries && setTimeout(start, 100, tries - 1);

@@ -1,4 +1,3 @@
-
 // Ends each widget's script. If that takes over 2 s to load, as on a busy machine, anywidget refuses every message to
 // the widget from then on, and a plot would keep its old curves. Then ipywidgets' own handler takes over, and catches up.
 function initialize({model}) {

@@ -1,15 +1,12 @@
 """A widget that one of our scripts draws."""
 
-from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 from anywidget import AnyWidget
 from traitlets import Unicode
 
-
-def source(name: str) -> str:
-    return Path(__file__).with_name(name).read_text("utf-8")
+from qalab_widgets.assets import source
 
 
 def module(script: str) -> str:

@@ -12,9 +12,10 @@ from traitlets import Unicode
 
 from qalab import InputError, Upload
 from qalab_widgets import sharing
+from qalab_widgets.assets import source
 from qalab_widgets.owner import Owner, note, notice
 from qalab_widgets.page import in_app
-from qalab_widgets.scripted import Scripted, module, source
+from qalab_widgets.scripted import Scripted, module
 
 _APPS = "http://127.0.0.1:8866/voila/render/"  # where `qalab apps` serves, unless it is told otherwise
 _ON_PAGE: WeakSet["SharePanel"] = WeakSet()
