@@ -247,3 +247,22 @@ def test_a_dask_worker_killed_midway_loses_nothing(tmp_path, cluster, on_two_wor
     assert len(client.nthreads()) == 1
     assert has_ended(kernel)
     assert_same_results(tmp_path / "out", on_two_workers)
+
+
+def test_an_unclosed_file_is_kept_though_the_kernel_answers_its_shutdown_late(tmp_path):
+    body = """
+        import sys, threading, time
+        def flush(flush=sys.stdout.flush, output=sys.stdout.pub_thread.thread, time=time, threading=threading):
+            if threading.current_thread().name == "Control":  # as on a busy machine
+                time.sleep(0.3)
+                if not output.is_alive():
+                    time.sleep(10)  # ipykernel's wait for a flush that nobody will do
+            flush()
+        sys.stdout.flush = flush
+        cycle = [open("unclosed.txt", "w")]
+        cycle += [cycle, cycle[0].write("kept")]
+    """
+    write_notebook(tmp_path / "n.ipynb", "x = 0", body)
+    (tmp_path / "s.yaml").write_text("notebook: n.ipynb\nsweep: {x: [1]}")
+    assert main([str(tmp_path / "s.yaml"), "--out", str(tmp_path / "out")]) == 0
+    assert [path.read_text() for path in tmp_path.glob("out/**/unclosed.txt")] == ["kept"]

@@ -29,11 +29,16 @@ from papermill.translators import PythonTranslator, papermill_translators
 
 LONGEST_SOCKET_PATH = 100
 # Taking the libraries apart at exit costs half a second. The notebook's own objects are finalised before the freeze.
+# The control thread ends first, or it may wait on the stopped output thread until it is killed, with files unflushed.
 LAUNCHER = """
 import atexit, gc, runpy
 atexit.register(gc.freeze)
 atexit.register(gc.collect)
 runpy.run_module("ipykernel_launcher", run_name="__main__")
+from ipykernel.kernelapp import IPKernelApp
+control = IPKernelApp.instance().control_thread
+control.stop()
+control.join(2)
 """
 
 
