@@ -20,7 +20,7 @@ from qalab.models.model import Model
 from qalab.progress import interruptible
 from qalab.threads import one_blas_thread
 
-ACCURACY = 2e-5  # sets the residual in a large model; the error of an energy goes as its square
+ACCURACY = 2e-6  # sets the residual in a large model; the error of an energy goes as its square
 BEND, MOST_POINTS = 0.02, 300  # a drawn curve is refined where a point is this share of its height off the chord
 
 

@@ -53,7 +53,7 @@ class Coupling:
         self.named = named = isinstance(bath.coupling, str) and bath.correlation is None
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
         space = frames.space
-        self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.stack([*map(space.project, operators)]))
+        self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.couplings(operators))
         self.diagonals: list = [*map(diagonal_of, operators)] if space.basis is None and space.size >= LARGE else [None]
         if frames.truncated:
             squares = (operator.conj().T @ operator for operator in operators)
@@ -110,7 +110,8 @@ class Coupling:
         found, kept, shift = self.transitions(frame), self.frames.levels, self.shift(frame)
         outside = self.square(frame) - np.tensordot(found.elements.conj(), found.elements, ([0, 2], [0, 2]))
         by_guards = ((shift - shift[-1]) * found.strength[:, :kept])[kept:].sum(axis=0)
-        mean = shift[-1] + by_guards / np.maximum(outside.diagonal().real, 1e-12 * found.strength.max() + 1e-300)
+        rounding = (1e-6 if self.stacked.dtype == np.float32 else 1e-12) * found.strength.max() + 1e-300
+        mean = shift[-1] + by_guards / np.maximum(outside.diagonal().real, rounding)
         return outside * (mean[:, None] + mean) / 2
 
     def square(self, frame: Frame) -> np.ndarray:
@@ -129,7 +130,7 @@ class Coupling:
             elements = np.array([diagonal_between(each, frame.vectors, each.min()) for each in self.diagonals])
             np.einsum("kaa->ka", elements)[:] += [[each.min()] for each in self.diagonals]
         else:
-            stacked = space.stack([*map(space.project, moved)]) if moved else self.stacked
+            stacked = space.couplings(moved) if moved else self.stacked
             elements = self.frames.between(stacked, frame.vectors)
         energies = frame.energies.copy()
         energies[:kept] = energies[frame.cluster]  # degenerate levels share one energy

@@ -40,8 +40,13 @@ def choose_frames(
         distinct = [distinct[i] for i in np.linspace(0, len(distinct) - 1, CHECKED_PLACES).round().astype(int)]
     key = ("reduced", levels, tol, hash(tuple(distinct)))
     coefficients = model.coefficients(*np.transpose(distinct))
-    build = partial(reduced_space, model, coefficients, levels, solved, 3 * max(tol, 1e-7), key, report)
+    build = partial(reduced_space, model, coefficients, levels, solved, residual_for(tol), key, report)
     return Frames(model, model.memo.keep("reduced", build, key), levels, resolution)
+
+
+def residual_for(tol: float) -> float:
+    """What a reduced basis may leave of |H v - E v| / |H|. The errors of energies and chances go as its square."""
+    return min(9 * max(tol, 1e-7), 0.3 * tol**0.5)
 
 
 def ground_support(model: Model, place: Place, resolution: float) -> np.ndarray | None:

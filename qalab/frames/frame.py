@@ -80,6 +80,8 @@ class Frames:
 
     def between(self, stacked: Any, columns: np.ndarray) -> np.ndarray:
         """<a|O|b> between the given vectors, for each operator O of a stack."""
+        if stacked.dtype == np.float32 and columns.dtype == float:
+            return self.between(stacked, columns.astype(np.float32)).astype(float)
         return columns.conj().T @ stacked.dot(columns).reshape(-1, *columns.shape)
 
     def _solve(self, place: Place) -> Frame:

@@ -1,124 +1,136 @@
 """A small basis that holds the low levels of a large model all along the path.
 
-Low eigenvectors vary smoothly. So they are solved at a few places and joined into one basis, and more are added
-wherever the residual |H v - E v| is still too large. Frames then cost no more than those of a small model.
+Low eigenvectors vary smoothly. So they are solved at a few places, and at more wherever the residual |H v - E v| is
+still too large. Of their span, only the directions that the levels use are kept. Frames then cost little.
 """
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
-from qalab.frames.lowest import lowest_pairs
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import Sample, Space, diagonal_between, diagonal_of
-from qalab.frames.subspace import block_width, by_rows, lowest_levels, parts
+from qalab.frames.span import Span, residuals
+from qalab.frames.subspace import in_parts, lowest_levels, random_states
 from qalab.models.model import Model
 from qalab.progress import Report
-from qalab.threads import available_threads
+from qalab.threads import on_cores
 
 FRESH = 6  # places solved from a random start, which can miss no level
 MOST_PLACES = 60
 
 
 class ReducedSpace(Space):
-    """The span of the low eigenvectors at a few places."""
+    """Some directions of a span."""
+
+    def __init__(self, key: Any, model: Model, span: Span, directions: np.ndarray) -> None:
+        self.rough, self.sketches = span.rows.dtype, span.sketches @ directions
+        basis = span.lift(directions, dtype=span.split.dtype, order="F").T
+        if self.rough != basis.dtype:
+            _make_orthonormal(basis)
+        super().__init__(key, basis, [basis.shape[1]], [_between(basis, term) for term in model.operators])
 
     def project(self, operator: Any) -> np.ndarray:
         """An operator of the model, in this space's coordinates."""
-        basis, values = self.basis, diagonal_of(operator)
-        with ThreadPoolExecutor(available_threads()) as pool:
-            if values is None:
-                return _between(basis, operator, basis, pool.map)
-            lowest = values.min()
-            above = by_rows(lambda rows: diagonal_between(values[rows], basis[rows], lowest), len(basis), pool.map)
-            return above + lowest * np.eye(self.size)
+        return _between(self.basis, operator)
+
+    def couplings(self, operators: Sequence[Any]) -> Any:
+        """In the precision of the span, since rates need far fewer digits than energies."""
+        if any(map(np.iscomplexobj, operators)):
+            return super().couplings(operators)
+        return np.vstack([_between(self.basis, each, self.rough) for each in operators], dtype=self.rough)
 
     def residual(self, model: Model, samples: Iterable[Sample]) -> float:
         """The worst relative residual among frames."""
-        with ThreadPoolExecutor(available_threads()) as pool:
-            return float(_residuals(model, self.basis, samples, pool.map).max())
+        return float(np.max(on_cores(partial(residuals, Terms.of(model), self.sketches), [*samples], self.size)))
 
 
 def reduced_space(
     model: Model, coefficients: np.ndarray, levels: int, solved: int, tolerance: float, key: Any, report: Report
 ) -> ReducedSpace:
     """A space in which, for each row of `coefficients`, the lowest `levels` have residuals within `tolerance` |H|."""
-    terms, random = Terms.of(model), np.random.default_rng(0)
-    width = block_width(solved)
-    basis = np.empty((model.dimension, 0), terms.dtype)
-    projected = np.empty((len(model.operators), 0, 0), terms.dtype)
-    fresh = np.unique(np.linspace(0, len(coefficients) - 1, FRESH).round().astype(int)).tolist()
-    with ThreadPoolExecutor(available_threads()) as pool:
-        for done in range(MOST_PLACES):
-            if fresh:
-                here, block = (
-                    coefficients[fresh.pop()],
-                    random.random((model.dimension, width)).astype(terms.dtype) - 0.5,
-                )
-            else:
-                ritz = [(c, *lowest_pairs(np.tensordot(c, projected, 1), levels)) for c in coefficients]
-                errors = _residuals(model, basis, ritz, pool.map)
-                if errors.max() <= tolerance:
-                    break
-                here = coefficients[errors.argmax()]
-                vectors = lowest_pairs(np.tensordot(here, projected, 1), width)[1]
-                block, coefficients = basis @ vectors, coefficients[errors > tolerance / 2]
-            hamiltonian = Hamiltonian(terms, here, pool.map)
-            alive = _steady(report, max(done - 1, 0) / (done + 6))  # the first place is often diagonal, and free
-            _, block = lowest_levels(hamiltonian, levels + 1, block, tolerance / (3 * np.sqrt(levels)), alive)
-            new = _new_directions(basis, block if done == 0 else block[:, :solved], tolerance / 30, pool.map)
-            basis = _beside(basis, new, pool.map)
-            edges = np.array([_between(basis, operator, new, pool.map) for operator in model.operators])
-            projected = np.pad(projected, [(0, 0), (0, new.shape[1]), (0, new.shape[1])])
-            if new.size:
-                projected[:, :, -new.shape[1] :], projected[:, -new.shape[1] :] = edges, edges.conj().swapaxes(1, 2)
-    return ReducedSpace(key, basis, [basis.shape[1]], list(projected))
+    terms, width, places = Terms.of(model), solved + solved // 4 + 2, np.arange(len(coefficients))
+    span = Span(terms, np.dtype(np.float32) if tolerance > 5e-4 and terms.dtype.kind == "f" else terms.dtype)
+    fresh = np.unique(np.linspace(0, places[-1], FRESH).round().astype(int)).tolist()
+    allowed = np.full((len(places), levels + 1), tolerance)
+    used: dict[int, np.ndarray] = {}
+
+    def excess(place: int) -> float:
+        _, energies, vectors = sample = span.lowest(solved, coefficients[place])
+        hamiltonian = Hamiltonian(terms, coefficients[place])
+        care = _care(energies, levels, hamiltonian.radius)
+        used[place] = vectors * care * _weakness(hamiltonian)
+        allowed[place] = tolerance / np.clip(care[: levels + 1] / 10, 1, 30)
+        return (residuals(terms, span.sketches, sample)[:levels] / allowed[place, :-1]).max()
+
+    for done in range(MOST_PLACES):
+        if fresh:
+            place, block = fresh.pop(), random_states(width, model.dimension, span.rows.dtype)
+        elif (errors := np.array(on_cores(excess, places.tolist(), len(span.rows)))).max() > 1:
+            place, places = places[errors.argmax()], places[errors > 0.5]
+            block = span.lift(span.lowest(width, coefficients[place])[2])
+        else:
+            break
+        alive = _steady(report, max(done - 1, 0) / (done + 6))  # the first place is often diagonal, and free
+        hamiltonian = Hamiltonian(terms, coefficients[place])
+        energies, block = lowest_levels(hamiltonian, block, allowed[place] / 5, alive)
+        block[:solved] *= np.maximum(_care(energies[:solved], levels, hamiltonian.radius), 1)[:, None]
+        span.add(block[:solved], tolerance / 5)
+    else:
+        on_cores(excess, places.tolist(), len(span.rows))
+    return ReducedSpace(key, model, span, _directions(used.values(), len(span.rows), solved, 3 * tolerance))
+
+
+def _directions(used: Iterable[np.ndarray], size: int, first: int, smallest: float) -> np.ndarray:
+    """The span's directions of which these columns hold more than `smallest`: their principal components.
+
+    Its `first` states stay whole. If they are the end of an anneal, degenerate levels are then exactly so there.
+    """
+    columns = np.hstack([np.pad(each, [(0, size - len(each)), (0, 0)])[first:] for each in used])
+    weights, directions = np.linalg.eigh(columns @ columns.conj().T)
+    return block_diag(np.eye(first), directions[:, weights > smallest**2])
+
+
+def _care(energies: np.ndarray, levels: int, radius: float) -> np.ndarray:
+    """How much each level's error counts: little for a guard, and most for low levels that are all but degenerate.
+
+    An error in those breaks the symmetry that makes them so, and would favour one solution over its equals.
+    """
+    apart = np.diff(energies, prepend=-np.inf, append=np.inf) > 1e-4 * radius
+    rank = 1 + np.maximum.accumulate(apart[:-1] * np.arange(len(energies)))  # of the first of its equals
+    low = np.where(apart[:-1] & apart[1:], 400, 8000) / np.maximum(rank, 2) ** 2
+    return np.where(rank > levels, 0.2, np.maximum(np.minimum(levels / rank, 4), low))
+
+
+def _weakness(hamiltonian: Hamiltonian) -> float:
+    """Weak flips add little to a level, but that little is all its tunnelling. It counts this many times."""
+    return max(1, 1 / (5 * hamiltonian.off_diagonal / hamiltonian.radius + 1 / 30))
 
 
 def _steady(report: Report, fraction: float) -> Callable[[], None]:
     return lambda: report(fraction)
 
 
-def _new_directions(basis: np.ndarray, vectors: np.ndarray, smallest: float, spread: Callable) -> np.ndarray:
-    """Orthonormal columns for what `vectors` add to the basis. The second pass removes the rounding of the first."""
+def _make_orthonormal(basis: np.ndarray) -> None:
+    """In full precision, from columns that are so in single: times the series of (1 + excess)^(-1/2)."""
+    excess = in_parts(lambda part: basis[part].T @ basis[part], len(basis)) - np.eye(basis.shape[1])
+    change = (excess @ excess * 3 / 8 - excess / 2).astype(np.float32)
 
-    def remove_known(rows: slice) -> np.ndarray:
-        vectors[rows] -= basis[rows] @ known
-        return vectors[rows].conj().T @ vectors[rows]
+    def mend(part: slice) -> None:
+        basis[part] += basis[part].astype(np.float32) @ change
 
-    vectors = vectors.copy()
-    for floor in (max(smallest**2, 1e-15), 0.25):
-        known = by_rows(lambda rows: basis[rows].conj().T @ vectors[rows], len(basis), spread)  # noqa: B023
-        weights, directions = np.linalg.eigh(by_rows(remove_known, len(basis), spread))
-        vectors = vectors @ (directions[:, weights > floor] / np.sqrt(weights[weights > floor]))
-    return vectors
+    in_parts(mend, len(basis))
 
 
-def _beside(left: np.ndarray, right: np.ndarray, spread: Callable) -> np.ndarray:
-    """np.hstack on the cores, since new memory is slow to touch."""
-    both = np.empty((len(left), left.shape[1] + right.shape[1]), np.result_type(left, right))
-    list(spread(lambda rows: np.concatenate([left[rows], right[rows]], axis=1, out=both[rows]), parts(len(both))))
-    return both
-
-
-def _between(left: np.ndarray, operator: Any, right: np.ndarray, spread: Callable) -> np.ndarray:
-    """left^+ operator right, with no copy of either."""
-    matrix = sparse.csr_array(operator)
-    return by_rows(lambda rows: left[rows].conj().T @ (matrix[rows] @ right), len(left), spread)
-
-
-def _residuals(model: Model, basis: np.ndarray, samples: Iterable[Sample], spread: Callable) -> np.ndarray:
-    """|(H - E) v| / |H| for the sum v of each sample's levels, whose residuals are all but orthogonal."""
-    terms, waiting, found = Terms.of(model), iter(samples), []
-    while some := list(islice(waiting, 16)):
-        pairs = np.vstack([(vectors.sum(axis=1), vectors @ energies) for _, energies, vectors in some])
-        lifted = np.empty((len(pairs), len(basis)), np.result_type(pairs, basis))
-        list(spread(lambda rows: np.matmul(pairs, basis[rows].T, out=lifted[:, rows]), parts(len(basis))))  # noqa: B023
-        for (coefficients, _, _), vector, image in zip(some, lifted[::2], lifted[1::2]):
-            hamiltonian = Hamiltonian(terms, coefficients)
-            found.append(np.linalg.norm(hamiltonian.recur(vector, image, 1.0, 0.0)) / hamiltonian.radius)
-    return np.array(found)
+def _between(basis: np.ndarray, operator: Any, dtype: Any = None) -> np.ndarray:
+    """basis^+ operator basis. A diagonal operator is multiplied out in `dtype`."""
+    if (values := diagonal_of(operator)) is None:
+        matrix = sparse.csr_array(operator)
+        return in_parts(lambda part: basis[part].conj().T @ (matrix[part] @ basis), len(basis))
+    lowest = values.min()
+    above = in_parts(lambda part: diagonal_between(values[part], basis[part], lowest, dtype), len(basis))
+    return above + lowest * np.eye(basis.shape[1])

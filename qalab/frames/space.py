@@ -43,12 +43,15 @@ class Space:
         """An operator of the model, in this space's coordinates."""
         return operator if self.basis is None else self.restrict(operator @ self.basis)
 
+    def couplings(self, operators: Sequence[Any]) -> Any:
+        """A bath's operators, projected and stacked."""
+        return self.stack([*map(self.project, operators)])
+
     def stack(self, operators: Sequence[Any]) -> Any:
         """Projected operators one above the other, so that one product applies them all."""
-        if self.size > 32:
-            stacked = sparse.vstack([sparse.csr_array(operator) for operator in operators], "csr")
-            if 16 * stacked.nnz < np.prod(stacked.shape):
-                return stacked
+        filled = (each.nnz if sparse.issparse(each) else np.count_nonzero(each) for each in operators)
+        if self.size > 32 and 16 * sum(filled) < len(operators) * self.size**2:
+            return sparse.vstack([sparse.csr_array(operator) for operator in operators], "csr")
         return np.vstack([operator.toarray() if sparse.issparse(operator) else operator for operator in operators])
 
     def lowest(self, coefficients: np.ndarray, counts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -67,9 +70,9 @@ def diagonal_of(operator: Any) -> np.ndarray | None:
     return None
 
 
-def diagonal_between(values: np.ndarray, vectors: np.ndarray, lowest: float) -> np.ndarray:
+def diagonal_between(values: np.ndarray, vectors: np.ndarray, lowest: float, dtype: Any = None) -> np.ndarray:
     """V^+ (values - lowest) V as a symmetric product over the rows that count: for a Z, a quarter of the work."""
-    rows = vectors[above := values > lowest]
+    rows = np.asarray(vectors[above := values > lowest], dtype)
     rows *= np.sqrt(values[above] - lowest)[:, None]
     return rows.conj().T @ rows
 

@@ -1,103 +1,126 @@
 """The lowest levels of a large H, by Chebyshev-filtered subspace iteration.
 
-It works on a block of vectors, so it finds every member of a degenerate level, as Lanczos iteration would not.
+It works on a block of states, one to a row, so it finds every member of a degenerate level, as Lanczos would not.
 """
 
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
 from qalab.frames.matrix_free import Hamiltonian
+from qalab.threads import on_cores
 
 MOST_ROUNDS = 60
-ROWS = 2048  # of a tall matrix in one task
-GROWTH = 1e6  # of the lowest level over the cutoff in one round; more would drown the other vectors in rounding
+PART = 2048  # entries of each state that are worked on at a time
+GROUPS = 16  # tasks that the parts are dealt to
 
 
-def block_width(count: int) -> int:
-    """Enough vectors for `count` levels to converge at a fair pace."""
-    return max(4, 1 << (count + 1).bit_length())
+def in_parts(work: Callable[[slice], Any], size: int) -> Any:
+    """Do `work` on each part of long states, and add up what it gives, if anything. That is alike on any cores."""
+    parts = [slice(start, start + PART) for start in range(0, size, PART)]
+    groups = [parts[first::GROUPS] for first in range(min(len(parts), GROUPS))]
+    return _total(on_cores(lambda group: _total(map(work, group)), groups, size))
 
 
-def parts(size: int) -> list[slice]:
-    """The rows of a tall matrix, task by task."""
-    return [slice(start, start + ROWS) for start in range(0, size, ROWS)]
+def _total(terms: Iterable[Any]) -> Any:
+    return reduce(lambda total, term: total if term is None else total + term, terms)
 
 
-def by_rows(work: Callable[[slice], np.ndarray], size: int, spread: Callable) -> np.ndarray:
-    """The sum of `work` over the parts of tall matrices. Parts stay in the cache, and add up alike on any cores."""
-    return reduce(np.add, spread(work, parts(size)))
+def random_states(count: int, size: int, dtype: np.dtype) -> np.ndarray:
+    """A start that misses no level, and is the same each time."""
+    return (np.random.default_rng(0).random((count, size), np.float32) - 0.5).astype(dtype, copy=False)
+
+
+def ground_state(hamiltonian: Hamiltonian, tolerance: float, alive: Callable[[], None]) -> tuple[np.ndarray, float]:
+    """The lowest state, and about how far the next level is above it."""
+    block = random_states(4, len(hamiltonian.diagonal), hamiltonian.dtype)
+    energies, states = lowest_levels(hamiltonian, block, np.array([tolerance]), alive)
+    return states[0], energies[1] - energies[0]
 
 
 def lowest_levels(
-    hamiltonian: Hamiltonian, count: int, block: np.ndarray, tolerance: float, alive: Callable[[], None]
+    hamiltonian: Hamiltonian, block: np.ndarray, tolerances: np.ndarray, alive: Callable[[], None]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Improve `block` until its lowest `count` residuals are within tolerance * radius. Return energies and vectors.
+    """Improve `block` until its lowest residuals are within tolerances * radius. Return energies and states.
 
-    `alive` is called often, so that the caller can report progress or cancel.
+    It works in the block's precision. `alive` is called often, so that the caller can report progress or cancel.
     """
-    size, width = block.shape
-    if hamiltonian.off_diagonal <= 1e-3 * tolerance * hamiltonian.radius:
+    (width, size), count = block.shape, len(tolerances)
+    if hamiltonian.off_diagonal <= 1e-4 * tolerances.min() * hamiltonian.radius:
         lowest = np.argsort(hamiltonian.diagonal, kind="stable")[:width]
-        block = np.zeros((size, width), block.dtype)
-        block[lowest, np.arange(width)] = 1
+        block[:] = 0
+        block[np.arange(width), lowest] = 1
         return hamiltonian.diagonal[lowest], block
-    top = hamiltonian.centre + hamiltonian.radius
-    single = tolerance > 1e-5 and block.dtype.kind == "f"
+    bottom, top = hamiltonian.centre - hamiltonian.radius, hamiltonian.centre + hamiltonian.radius
+    growth = 1e4 if block.dtype == np.float32 else 1e6  # of the lowest level in a round; more would drown the others
     for _ in range(MOST_ROUNDS):
-        energies, block, residuals = _rayleigh_ritz(hamiltonian, block)
-        excess = residuals[:count].max() / (tolerance * hamiltonian.radius)
+        energies, residuals = _rayleigh_ritz(hamiltonian, block)
+        excess = (residuals[:count] / tolerances).max() / hamiltonian.radius
         if excess <= 1:
             break
+        alive()
         # Where a degenerate level fills the block, the cutoff must still lie above it.
         cutoff = max(energies[-1], energies[count - 1] + 0.01 * (top - energies[count - 1]))
         middle, half = (top + cutoff) / 2, (top - cutoff) / 2
-        fastest, slowest = np.arccosh((middle - energies[[0, count - 1]]) / half)
-        degree = int(
-            np.clip(
-                min(np.log(GROWTH / (100 if single else 1)) / fastest, np.log(4 * excess) / slowest),
-                4,
-                24 if excess > 1e3 else 60,
-            )
-        )
-        block = block.astype(np.float32) if single else block
-        previous, block = block, hamiltonian.recur(block, np.zeros_like(block), 1 / half, middle)
-        for _ in range(degree - 1):
-            previous, block = block, hamiltonian.recur(block, previous, 2 / half, middle)
-            alive()
-        block = block.astype(float) if single else block
+        bound, fastest, slowest = np.arccosh((middle - np.array([bottom, energies[0], energies[count - 1]])) / half)
+        degree = min(np.log(growth) / fastest, np.log(4 * excess) / slowest)
+        degree = int(min(max(degree, 4), 24 if excess > 1e3 else 60, 1 + 55 / bound))  # the last, lest it overflow
+        on_cores(partial(_filter, hamiltonian, degree, middle, half), _panels(block), size)
     return energies, block
 
 
-def _rayleigh_ritz(hamiltonian: Hamiltonian, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The best energies and vectors in the span of the block, which is overwritten, and their residuals."""
+def image_of(hamiltonian: Hamiltonian, block: np.ndarray) -> np.ndarray:
+    """H times each state."""
+    image = np.zeros_like(block)
+    on_cores(lambda pair: hamiltonian.recur(*pair, 1, 0), [*zip(_panels(block), _panels(image))], block.shape[1])
+    return image
 
-    def gram(rows: slice) -> np.ndarray:
+
+def _panels(block: np.ndarray) -> list[np.ndarray]:
+    """A few states at a time, which stay in the cache."""
+    states = max(2**17 // block.shape[1], 1)
+    return [block[first : first + states] for first in range(0, len(block), states)]
+
+
+def _filter(hamiltonian: Hamiltonian, degree: int, middle: float, half: float, panel: np.ndarray) -> None:
+    """Overwrite the states with T_degree((H - middle) / half) times them."""
+    previous, current = np.zeros_like(panel), panel
+    for order in range(1, degree + 1):
+        previous, current = current, hamiltonian.recur(current, previous, min(order, 2) / half, middle)
+    np.multiply(current, 1 / np.maximum(abs(current).max(axis=1, keepdims=True), 1e-30), out=panel)
+
+
+def _rayleigh_ritz(hamiltonian: Hamiltonian, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Overwrite the block with the best states in its span, and give their energies and residuals."""
+
+    def gram(part: slice) -> np.ndarray:
         if whitening is not None:
-            block[rows] = block[rows] @ whitening
-        return block[rows].conj().T @ block[rows]
+            block[:, part] = whitening.T @ block[:, part]
+        return block[:, part].conj() @ block[:, part].T
 
-    def turn(rows: slice) -> np.ndarray:
-        block[rows] = block[rows] @ mixing
-        rest = image[rows] @ mixing - block[rows] * energies
-        return np.einsum("na,na->a", rest.conj(), rest).real
+    def turn(part: slice) -> np.ndarray:
+        block[:, part] = turned = mixing.T @ block[:, part]
+        rest = mixing.T @ image[:, part] - energies[:, None] * turned
+        return np.vecdot(rest, rest).real
 
-    size, spread, whitening = len(block), hamiltonian.spread, None
+    size, whitening = block.shape[1], None
     while True:
-        whitening, condition = _whitening(by_rows(gram, size, spread))
-        if not condition > 1e6:
+        whitening, rough = _whitening(in_parts(gram, size))
+        if not rough:
             break
-    image = hamiltonian.apply(block)
-    projected = by_rows(lambda rows: block[rows].conj().T @ image[rows], size, spread)
+    image = image_of(hamiltonian, block)
+    projected = in_parts(lambda part: block[:, part].conj() @ image[:, part].T, size)
     energies, mixing = np.linalg.eigh(whitening.conj().T @ projected @ whitening)
     mixing = whitening @ mixing
-    return energies, block, np.sqrt(by_rows(turn, size, spread))
+    return energies, np.sqrt(in_parts(turn, size))
 
 
-def _whitening(gram: np.ndarray) -> tuple[np.ndarray, float]:
-    """The matrix that makes columns orthonormal, from their Gram matrix, and the condition number of that."""
+def _whitening(gram: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The matrix that makes states orthonormal, from their Gram matrix, and whether rounding spoils that."""
     scale = 1 / np.sqrt(gram.diagonal().real)
     weights, directions = np.linalg.eigh(scale[:, None] * gram * scale)
-    weights = np.maximum(weights, 1e-15 * weights[-1])
-    return scale[:, None] * directions / np.sqrt(weights), weights[-1] / weights[0]
+    rounding = np.finfo(gram.dtype).eps
+    weights = np.maximum(weights, 5 * rounding * weights[-1])
+    return scale[:, None] * directions / np.sqrt(weights), weights[0] < rounding**0.35 * weights[-1]

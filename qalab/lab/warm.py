@@ -70,6 +70,7 @@ def _run(part: int) -> None:
         ],
         [
             partial(dw2000q_6().anneal, Problem([1]), draws=8),
+            partial(secular, ising([1] * 9, {}, linear(2, 2)), levels=1),  # a reduced basis, in single precision
             partial(secular, hamiltonian([("Y", 1), ("Z", np.sin)])),
             partial(master_equation, frozen, reverse(5000, 0.9), bath, initial="001", equation="auto"),  # slow steps
         ],

@@ -148,6 +148,8 @@ def in_eigenframes(
     """
     model, timeline, largest = setup.model, setup.timeline, max(setup.model.sectors)
     ladder = [setup.levels] if setup.levels else [n for n in LADDER if 1.4 * n < largest > FEW] + [largest]
+    if not setup.levels and largest > LARGEST_DENSE:  # there the cost rises steeply
+        ladder = sorted([*ladder, 48])
     ladder = [n for n in ladder if n == ladder[0] or n <= most_chosen(model)]
     if not keep_steps and is_short(setup):  # it fills most levels, and a few hundred are cheap to keep
         ladder = [n for n in ladder[:-1] if n <= 32 and largest > 256] + ladder[-1:]

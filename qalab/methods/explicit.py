@@ -61,9 +61,9 @@ class Explicit(Stepper):
 
     def _step(self, ends: Any) -> Step:
         start, end = ends
-        columns = start.frame.vectors / np.sqrt(len(start.frame.vectors)) + 0j
-        *_, (_, columns) = Propagator(self.setup, self.tol / 4).advance(columns, Piece(start.point, end.point))
-        unitary = (end.frame.vectors.T @ columns.view(float)).view(complex) * np.sqrt(len(columns))
+        rows = np.array(start.frame.vectors.T / np.sqrt(len(start.frame.vectors)), complex, order="C")
+        *_, (_, rows) = Propagator(self.setup, self.tol / 4).advance(rows, Piece(start.point, end.point))
+        unitary = (end.frame.vectors.T @ rows.T.copy().view(float)).view(complex) * np.sqrt(len(rows))
         return Step(start, end, unitary, None)
 
 

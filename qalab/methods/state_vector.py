@@ -13,7 +13,7 @@ from scipy.special import jv
 from qalab.describe.protocol import Gate
 from qalab.frames.choose import choose_frames
 from qalab.frames.matrix_free import Hamiltonian, Terms
-from qalab.frames.subspace import lowest_levels
+from qalab.frames.subspace import ground_state
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.readout import Readout
 from qalab.methods.setup import Setup, degenerate_start
@@ -57,7 +57,7 @@ class Propagator:
         self.terms, self.length, self.trace_error = Terms.of(setup.model), np.inf, 0.0
 
     def advance(self, state: np.ndarray, piece: Piece) -> Iterator[tuple[Point, np.ndarray]]:
-        """The end of each step, and the state there: a vector, or columns whose squares add up to 1."""
+        """The end of each step, and the state there: a vector, or rows whose squares add up to 1."""
         now, end, duration = piece.start.time, piece.end.time, self.setup.protocol.duration
         while now < end:
             parts = max(1, np.ceil((end - now) / self.length))
@@ -77,7 +77,7 @@ class Propagator:
     def _step(self, psi: np.ndarray, piece: Piece, now: float, length: float, allowed: float) -> np.ndarray:
         _, s, gain = np.transpose([piece.at(time) for time in now + GAUSS * length])
         for coefficients in MIXING @ self.setup.model.coefficients(s, gain):
-            hamiltonian = Hamiltonian(self.terms, coefficients, self.spread)
+            hamiltonian = Hamiltonian(self.terms, coefficients)
             psi = self._exponential(hamiltonian, psi, length / 2, allowed / 30, now)
         return psi
 
@@ -89,9 +89,12 @@ class Propagator:
         orders = np.arange(int(radius * time + 12 * np.cbrt(radius * time)) + 12)
         weights = 2 * np.array([1, -1j, -1, 1j])[orders % 4] * jv(orders, radius * time) * np.exp(-1j * centre * time)
         last = np.flatnonzero(abs(weights) > allowed)[-1]
-        total, previous, current = weights[0] / 2 * psi.ravel(), np.zeros_like(psi), psi.copy()
+        total, previous, current = weights[0] / 2 * psi.ravel(), np.zeros(psi.shape, complex), psi.copy()
         for order in range(1, last + 1):
-            previous, current = current, hamiltonian.recur(current, previous, min(order, 2) / radius, centre)
+            previous, current = (
+                current,
+                hamiltonian.recur(current, previous, min(order, 2) / radius, centre, self.spread),
+            )
             total = zaxpy(current.ravel(), total, a=weights[order])
             self.report(now / self.setup.protocol.duration)
         return total.reshape(psi.shape)
@@ -107,12 +110,11 @@ class StateVector(Propagator):
     def start(self, at: Point) -> np.ndarray:
         if self.setup.state is not None:
             return self.setup.state.astype(complex)
-        hamiltonian = Hamiltonian(self.terms, self.setup.model.coefficients(*at.place), self.spread)
-        block = np.random.default_rng(0).random((self.setup.model.dimension, 4)).astype(self.terms.dtype) - 0.5
-        energies, vectors = lowest_levels(hamiltonian, 1, block, 1e-4 * self.setup.tol, lambda: self.report(0))
-        if energies[1] - energies[0] <= self.setup.resolution:
+        hamiltonian = Hamiltonian(self.terms, self.setup.model.coefficients(*at.place))
+        state, gap = ground_state(hamiltonian, 1e-4 * self.setup.tol, lambda: self.report(0))
+        if gap <= self.setup.resolution:
             raise degenerate_start(at.s)
-        return vectors[:, 0].astype(complex)
+        return state.astype(complex)
 
     def pulse(self, state: np.ndarray, gate: Gate, at: Point) -> np.ndarray:
         return self.setup.model.gate(gate, at.s) @ state

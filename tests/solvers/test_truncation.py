@@ -87,6 +87,16 @@ def test_reduced_basis_agrees_with_dense_frames(problem, monkeypatch):
     assert abs(reduced.energies - dense.energies).max() < 1e-3
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
+@pytest.mark.parametrize("couplers", [RING[1], NINE[1]], ids=["ring", "glass"])
+@pytest.mark.filterwarnings("ignore:keeping")
+def test_a_reduced_basis_favours_no_solution_over_its_mirror_image(couplers, tol):
+    model = qa.ising([0] * 9, couplers, qa.schedules.dw2000q())
+    run = qa.master_equation(model, qa.forward(300), bath(1e-4, 1), equation="secular", levels=12, tol=tol)
+    assert run.data.attrs["residual"] > 0
+    assert abs(run.probabilities.values - run.probabilities.values[::-1]).max() < tol
+
+
 def test_a_poor_reduced_basis_is_reported(monkeypatch):
     monkeypatch.setattr("qalab.frames.reduced.MOST_PLACES", 2)
     with pytest.warns(qa.AccuracyWarning, match="reduced basis has a relative residual"):

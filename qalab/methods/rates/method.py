@@ -9,7 +9,7 @@ from qalab.describe.protocol import Gate
 from qalab.equations.polaron import line_of
 from qalab.errors import InputError, ValidityWarning, warn
 from qalab.frames.matrix_free import Hamiltonian, Terms
-from qalab.frames.subspace import lowest_levels
+from qalab.frames.subspace import ground_state
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.rates.network import Network
 from qalab.methods.rates.stepper import Stepper, rising
@@ -99,13 +99,13 @@ class RateEquation:
     def _ground_state(self, at: Point) -> np.ndarray:
         if self.model.dimension <= DENSE:
             energies, vectors = np.linalg.eigh(self.model.hamiltonian(*at.place).toarray())
+            state, gap = vectors[:, 0], energies[1] - energies[0]
         else:
             hamiltonian = Hamiltonian(Terms.of(self.model), self.model.coefficients(*at.place))
-            block = np.random.default_rng(0).random((self.model.dimension, 4)).astype(hamiltonian.dtype) - 0.5
-            energies, vectors = lowest_levels(hamiltonian, 1, block, 1e-4 * self.setup.tol, lambda: self.report(0))
-        if energies[1] - energies[0] <= self.setup.resolution:
+            state, gap = ground_state(hamiltonian, 1e-4 * self.setup.tol, lambda: self.report(0))
+        if gap <= self.setup.resolution:
             raise degenerate_start(at.s)
-        return vectors[:, 0]
+        return state
 
 
 def _permutation(gate: Gate) -> np.ndarray:
