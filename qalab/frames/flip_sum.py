@@ -25,7 +25,7 @@ def flip_sum(terms: tuple, x: np.ndarray, y: np.ndarray, lanes: tuple, start: in
     diagonal, masks, weights, scale, shift = terms
     own = start % len(diagonal)
     for i in range(start, stop, len(lanes)):
-        _one_vector(diagonal, masks, weights, x, y, scale, shift, i, own, lanes)
+        _one_vector(diagonal, masks, weights, x, y, scale, shift, i, own, lanes)  # type: ignore[call-arg]
         own = own + len(lanes) if own + len(lanes) < len(diagonal) else 0
 
 

@@ -28,14 +28,14 @@ class Span:
         """The lowest levels of H within the span."""
         return coefficients, *lowest_pairs(np.tensordot(coefficients, self.terms, 1), count)
 
-    def lift(self, columns: np.ndarray, **layout: Any) -> np.ndarray:
-        """These combinations of the rows, as rows. `layout` is the `dtype` and `order` of the result."""
+    def lift(self, columns: np.ndarray, dtype: Any = None, order: Any = "C") -> np.ndarray:
+        """These combinations of the rows, as rows."""
         mixing = columns.astype(self.rows.dtype)
-        states = np.empty((columns.shape[1], self.rows.shape[1]), **{"dtype": mixing.dtype} | layout)
+        states = np.empty((columns.shape[1], self.rows.shape[1]), dtype or mixing.dtype, order)
 
         def write(part: slice) -> None:
             rows = self.rows[:, part]
-            states[:, part] = mixing.T @ rows if states.flags.c_contiguous else (rows.T @ mixing).T
+            states[:, part] = mixing.T @ rows if order == "C" else (rows.T @ mixing).T
 
         in_parts(write, states.shape[1])
         return states

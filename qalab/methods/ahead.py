@@ -17,7 +17,8 @@ class Ahead:
         self.asked: dict[Place, Future] = {}
 
     def __enter__(self) -> None:
-        if self.frames.truncated and self.frames.space.size >= LARGE and (threads := available_threads()) > 1:
+        light = self.frames.truncated or self.frames.levels <= 256  # else the memo could not hold them until needed
+        if light and self.frames.space.size >= LARGE and (threads := available_threads()) > 1:
             self.pool = ThreadPoolExecutor(min(threads, 4))
 
     def __exit__(self, *_: object) -> None:

@@ -40,7 +40,7 @@ def lobatto(
         moves[source, to] = moves[to, source].T
         own = -length * stages[i].generator(a, c, mirror, resolution)
         own.flat[:: size + 1] += (SLOPES if size <= MOST_DIRECT else LOWER)[i, i]
-        return own if size <= MOST_DIRECT else lu_factor(own, overwrite_a=True, check_finite=False)
+        return own if size <= MOST_DIRECT else lu_factor(own.T, overwrite_a=True, check_finite=False)
 
     blocks = on_cores(prepare, range(3), size)
     if size <= MOST_DIRECT:
@@ -62,7 +62,7 @@ def _iterate(factors: list, moves: dict, known: np.ndarray, accuracy: float) -> 
         solved: list[np.ndarray] = []
         for i, source in enumerate(sources):
             earlier = sum(LOWER[i, j] * (moves[i, j] @ solved[j]) for j in range(i))
-            solved.append(lu_solve(factors[i], source - earlier, check_finite=False))
+            solved.append(lu_solve(factors[i], source - earlier, trans=1, check_finite=False))
         return np.concatenate(solved)
 
     def system(flat: np.ndarray) -> np.ndarray:

@@ -18,6 +18,8 @@ class Relaxation:
     def __init__(self, node: Node) -> None:
         self.node, generator = node, node.generator
         left, right = generator.left.transpose(2, 0, 1), generator.right.transpose(2, 0, 1).conj()
+        rows = np.ascontiguousarray(generator.left)  # as the kernel takes them
+        self.jumps = rows, rows if generator.right is generator.left else np.ascontiguousarray(generator.right)
         self.gain = np.einsum("kab,kab->ab", left, right)
         self.rates = 2 * self.gain.real
         np.fill_diagonal(self.rates, 0)
@@ -90,8 +92,7 @@ class Stage:
         matrix, loss = np.zeros((len(a),) * 2), np.zeros((size, size), complex)
         if np.ndim(own.hamiltonian):
             loss += 1j * own.hamiltonian
-        left = np.ascontiguousarray(own.left)
-        bath = left, left if own.right is own.left else np.ascontiguousarray(own.right), loss
+        bath = *self.relaxation.jumps, loss
         elements = self.order[a], self.order[c], mirror
         add_generator(matrix, bath, elements, self.signs[a] * self.signs[c], self.frequency[a, c], resolution)
         return matrix
