@@ -4,7 +4,7 @@ Low eigenvectors vary smoothly. So they are solved at a few places, and at more 
 still too large. Of their span, only the directions that the levels use are kept. Frames then cost little.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -46,7 +46,7 @@ class ReducedSpace(Space):
 
     def residual(self, model: Model, samples: Iterable[Sample]) -> float:
         """The worst relative residual among frames."""
-        return float(np.max(on_cores(partial(residuals, Terms.of(model), self.sketches), [*samples], self.size)))
+        return max(float(residuals(Terms.of(model), self.sketches, sample).max()) for sample in samples)
 
 
 def reduced_space(
@@ -75,13 +75,14 @@ def reduced_space(
             block = span.lift(span.lowest(width, coefficients[place])[2])
         else:
             break
-        alive = _steady(report, max(done - 1, 0) / (done + 6))  # the first place is often diagonal, and free
+        alive = partial(report, 0.7 * done / max(10, done + 2))  # it mostly takes ten places
         hamiltonian = Hamiltonian(terms, coefficients[place])
         energies, block = lowest_levels(hamiltonian, block, allowed[place] / 5, alive)
         block[:solved] *= np.maximum(_care(energies[:solved], levels, hamiltonian.radius), 1)[:, None]
         span.add(block[:solved], tolerance / 5)
     else:
         on_cores(excess, places.tolist(), len(span.rows))
+    report(0.7)
     return ReducedSpace(key, model, span, _directions(used.values(), len(span.rows), solved, 3 * tolerance))
 
 
@@ -109,10 +110,6 @@ def _care(energies: np.ndarray, levels: int, radius: float) -> np.ndarray:
 def _weakness(hamiltonian: Hamiltonian) -> float:
     """Weak flips add little to a level, but that little is all its tunnelling. It counts this many times."""
     return max(1, 1 / (5 * hamiltonian.off_diagonal / hamiltonian.radius + 1 / 30))
-
-
-def _steady(report: Report, fraction: float) -> Callable[[], None]:
-    return lambda: report(fraction)
 
 
 def _make_orthonormal(basis: np.ndarray) -> None:

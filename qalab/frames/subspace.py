@@ -74,7 +74,9 @@ def lowest_levels(
 def image_of(hamiltonian: Hamiltonian, block: np.ndarray) -> np.ndarray:
     """H times each state."""
     image = np.zeros_like(block)
-    on_cores(lambda pair: hamiltonian.recur(pair[0], pair[1], 1, 0), [*zip(_panels(block), _panels(image))], block.shape[1])
+    on_cores(
+        lambda pair: hamiltonian.recur(pair[0], pair[1], 1, 0), [*zip(_panels(block), _panels(image))], block.shape[1]
+    )
     return image
 
 

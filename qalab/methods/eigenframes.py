@@ -49,7 +49,7 @@ class Eigenframes:
         self.screen = setup.secular_limit and Screen(
             self.stepper.couplings, setup.protocol.duration, setup.secular_limit
         )
-        self.places: set[Any] = set()
+        self.residual = 0.0  # the worst of any frame so far
         self.steps: list[Step] = []
         self.marks: list[int] = []  # how many of those come before each record
 
@@ -60,7 +60,7 @@ class Eigenframes:
         refusal = InputError if self.last_try else TooFewLevels
         inside = self.setup.require_inside(rho.trace().real, self.frames.levels, refusal)
         self.leakage = Leakage(self.frames.levels, 1 - inside, self.stepper.couplings)
-        self.places.add(at.place)
+        self.residual = self.frames.residual([at.place])
         if self.screen:
             self.screen.follow(node, rho)
         pure = start.ndim == 1 and not self.setup.baths
@@ -93,7 +93,7 @@ class Eigenframes:
         self._audit(frame, final=True)
         if self.screen and self.screen.estimate > self.screen.limit:
             raise NotSecular
-        values = self.readout.truncation(self.leakage.worst, self.places)
+        values = self.readout.truncation(self.leakage.worst, self.residual)
         if not self.stepper.unresolved <= self.setup.tol:
             self.setup.warn(self.stepper.failing.format(self.stepper.unresolved))
         values |= self.readout.finish(frame, state.rho, state.rho.trace().real)
@@ -119,7 +119,7 @@ class Eigenframes:
 
     def _take(self, state: State, step: Step, rho: np.ndarray) -> State:
         if self.frames.truncated:
-            self.places.add(step.end.frame.place)
+            self.residual = max(self.residual, self.frames.residual([step.end.frame.place]))
             self.leakage.follow(step, state.rho, rho)
             if self.leakage.worst > self.setup.tol and not self.last_try:
                 raise TooFewLevels
@@ -135,7 +135,7 @@ def in_frames(
     for own, stepper in attempts(setup, frames, keep_steps):
         method = Eigenframes(own, stepper(own, frames), last_try, keep_steps)
         with suppress(PhasesMatter, NotSecular), method.stepper.ahead:
-            return method, evolve(method, setup.timeline, report)
+            return method, evolve(method, setup.timeline, report, setup.timeline.effort)
     raise PhasesMatter
 
 
@@ -153,15 +153,20 @@ def in_eigenframes(
     ladder = [n for n in ladder if n == ladder[0] or n <= most_chosen(model)]
     if not keep_steps and is_short(setup):  # it fills most levels, and a few hundred are cheap to keep
         ladder = [n for n in ladder[:-1] if n <= 32 and largest > 256] + ladder[-1:]
-    preparing = 0.6 if largest > LARGEST_DENSE else 0.0
     state = ground_support(model, timeline.start.place, setup.resolution) if setup.state is None else setup.state
     options: dict[str, Any] = {"state": state, "couplings": sum(setup.channels, ()), "resolution": setup.resolution}
-    options["report"] = portion(report, 0, preparing)
     likely = _likely_levels(setup) if len(ladder) > 1 else 1
+
+    def prepare(fraction: float) -> None:
+        nonlocal preparing
+        preparing = largest / (largest + 10_000)  # about the part of the work in a basis that is built
+        report(preparing * fraction)
+
     for rung, levels in enumerate(n for n in ladder if n <= most_levels):
         if levels < likely and levels != ladder[-1] and (rung or setup.is_auto):
             continue
-        frames = choose_frames(model, levels, timeline.places, setup.tol, **options)
+        preparing = 0.0
+        frames = choose_frames(model, levels, timeline.places, setup.tol, report=prepare, **options)
         last_try = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)
         with suppress(TooFewLevels):
             return in_frames(setup, frames, portion(report, preparing, 1), last_try, keep_steps)

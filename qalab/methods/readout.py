@@ -1,6 +1,5 @@
 """Reads the results off a state, in the levels of H."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -103,9 +102,9 @@ class Readout:
             )
         return {"lowest_eigenvalue": float(self.lowest_eigenvalue), "trace_error": float(self.trace_error)}
 
-    def truncation(self, leakage: float, places: Iterable[Any] = ()) -> Values:
-        """What keeping only the lowest levels cost, at these places, with a warning if that is past the tolerance."""
-        tol, residual = self.setup.tol, self.frames.residual(sorted(places))
+    def truncation(self, leakage: float, residual: float = 0.0) -> Values:
+        """What keeping only the lowest levels cost, with a warning if that is past the tolerance."""
+        tol = self.setup.tol
         if leakage > tol:
             self.setup.warn(
                 f"keeping {self.frames.levels} of {self.setup.model.dimension} levels misplaces a probability of about "

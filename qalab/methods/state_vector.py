@@ -44,7 +44,7 @@ def as_state_vector(setup: Setup, report: Report) -> Values:
     frames = choose_frames(setup.model, SHOWN, places, setup.tol / 3, report=portion(report, 0, 0.3))
     with ThreadPoolExecutor(available_threads()) as pool:
         method = StateVector(setup, Readout(setup, frames), pool.map, portion(report, 0.3, 1))
-        return evolve(method, timeline, lambda fraction: None) | method.readout.truncation(0.0, places)
+        return evolve(method, timeline, lambda fraction: None) | method.readout.truncation(0.0, frames.residual(places))
 
 
 class Propagator:
