@@ -2,9 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -14,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 LARGE = 128  # rows, from which work on a dense matrix is worth a thread
+_HELPERS: ContextVar[ThreadPoolExecutor | None] = ContextVar("helpers", default=None)
 _DASK_SETS = {"MALLOC_TRIM_THRESHOLD_": "65536", "OMP_NUM_THREADS": "1"}
 
 
@@ -39,12 +42,45 @@ def available_threads() -> int:
     return min(cores, int(asked)) if asked.isdigit() and int(asked) > 0 else cores
 
 
+@contextmanager
+def helpers() -> Iterator[ThreadPoolExecutor]:
+    """Threads that last for the block, since starting one can cost more than its task. `on_cores` uses them too."""
+    if known := _HELPERS.get():
+        yield known
+        return
+    token = _HELPERS.set(pool := ThreadPoolExecutor(available_threads()))
+    try:
+        yield pool
+    finally:
+        _HELPERS.reset(token)
+        pool.shutdown(cancel_futures=True)
+
+
 def on_cores(work: Callable[[Any], T], tasks: Sequence[Any], rows: int) -> list[T]:
     """`work` for each task, side by side if its matrices have enough rows. Whole tasks scale better than BLAS does."""
     if rows < LARGE or (threads := min(len(tasks), available_threads())) < 2:
         return list(map(work, tasks))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, tasks))
+    waiting, results = deque(enumerate(tasks)), dict[int, T]()
+
+    def drain() -> None:
+        while True:
+            try:
+                number, task = waiting.popleft()
+            except IndexError:
+                return
+            results[number] = work(task)
+
+    with helpers() as pool:
+        helping = [pool.submit(drain) for _ in range(threads - 1)]
+        try:
+            drain()
+        finally:
+            waiting.clear()
+            begun = [each for each in helping if not each.cancel()]
+            wait(begun)
+    for each in begun:
+        each.result()
+    return [results[number] for number in range(len(tasks))]
 
 
 @cache

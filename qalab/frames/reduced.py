@@ -18,7 +18,7 @@ from qalab.frames.span import Span, residuals
 from qalab.frames.subspace import in_parts, lowest_levels, random_states
 from qalab.models.model import Model
 from qalab.progress import Report
-from qalab.threads import on_cores
+from qalab.threads import helpers, on_cores
 
 FRESH = 6  # places solved from a random start, which can miss no level
 MOST_PLACES = 60
@@ -49,6 +49,7 @@ class ReducedSpace(Space):
         return max(float(residuals(Terms.of(model), self.sketches, sample).max()) for sample in samples)
 
 
+@helpers()
 def reduced_space(
     model: Model, coefficients: np.ndarray, levels: int, solved: int, tolerance: float, key: Any, report: Report
 ) -> ReducedSpace:

@@ -1,30 +1,32 @@
 """Solves on spare cores the frames that a run will soon need."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 
 from qalab.equations.coupling import Coupling
 from qalab.frames.frame import Frames, Place
-from qalab.threads import LARGE, available_threads
+from qalab.threads import LARGE, available_threads, helpers
 
 
 class Ahead:
-    """Fills the model's memo while it is entered. A frame of few levels in a large space costs more than its step."""
+    """Fills the model's memo. A frame of few levels in a large space costs more than its step."""
 
     def __init__(self, frames: Frames, couplings: Sequence[Coupling]) -> None:
         self.frames, self.couplings = frames, couplings
         self.pool: ThreadPoolExecutor | None = None
         self.asked: dict[Place, Future] = {}
 
-    def __enter__(self) -> None:
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """The block in which it may use threads."""
         light = self.frames.truncated or self.frames.levels <= 256  # else the memo could not hold them until needed
-        if light and self.frames.space.size >= LARGE and (threads := available_threads()) > 1:
-            self.pool = ThreadPoolExecutor(min(threads, 4))
-
-    def __exit__(self, *_: object) -> None:
-        if self.pool:
-            self.pool.shutdown(cancel_futures=True)
-        self.pool, self.asked = None, {}
+        with helpers() as pool:
+            self.pool = pool if light and self.frames.space.size >= LARGE and available_threads() > 1 else None
+            try:
+                yield
+            finally:
+                self.pool, self.asked = None, {}
 
     def expect(self, places: Iterable[Place]) -> None:
         """Begin on these, in order."""

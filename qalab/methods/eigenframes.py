@@ -134,7 +134,7 @@ def in_frames(
     """Evolve the density matrix in the given frames."""
     for own, stepper in attempts(setup, frames, keep_steps):
         method = Eigenframes(own, stepper(own, frames), last_try, keep_steps)
-        with suppress(PhasesMatter, NotSecular), method.stepper.ahead:
+        with suppress(PhasesMatter, NotSecular), method.stepper.ahead.working():
             return method, evolve(method, setup.timeline, report, setup.timeline.effort)
     raise PhasesMatter
 

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import polar
 from scipy.optimize import linear_sum_assignment
 
 from qalab.frames.frame import Frames
@@ -67,7 +66,8 @@ class Stage:
         elif before is not None:
             overlap = (frame.kept.T @ before.relaxation.node.frame.kept).take(before.order, 1) * before.signs
             if frames.truncated:
-                overlap = polar(overlap)[0] * frames.same_sector
+                left, _, right = np.linalg.svd(overlap)
+                overlap = left @ right * frames.same_sector
             if abs(overlap.diagonal()).min() < 0.71:
                 self.order = linear_sum_assignment(np.square(overlap.T) + frames.same_sector, maximize=True)[1]
                 overlap = overlap[self.order]
