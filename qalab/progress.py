@@ -44,16 +44,21 @@ def reporting(progress: Progress, label: str) -> Iterator[Report]:
             display.close()
 
 
+def working_time() -> float:
+    """Seconds on a clock that stands still while kernels compile."""
+    return time.monotonic() - compiled.seconds()
+
+
 class Clock:
     """Tells the time that is left from the pace so far. Compiling does not count, nor does a try that was given up."""
 
     def __init__(self) -> None:
-        self.began = time.monotonic() - compiled.seconds()
+        self.began = working_time()
         self.worked, self.passed = 0.0, [(0.0, 0.0)]  # fractions, and the seconds that it took to reach each
 
     def left(self, fraction: float) -> float | None:
         """In seconds, or None while there is no pace."""
-        now = time.monotonic() - compiled.seconds()
+        now = working_time()
         if fraction < self.passed[-1][0] - 1e-9:
             self.passed = self.passed[:1] + [each for each in self.passed[1:] if each[0] <= fraction + 1e-9]
             self.began = now - self.passed[-1][1]

@@ -2,9 +2,13 @@
 
 import types
 
+import numpy as np
 import pytest
 
+import qalab as qa
 from qalab import progress
+from qalab.methods import effort
+from qalab.methods.setup import Setup
 
 
 @pytest.fixture
@@ -46,3 +50,19 @@ def test_hours_of_work_are_announced_once_with_the_cheaper_ways(clock):
                 clock.seconds = step
                 report(step / 50_000)
     assert len(said) == 1
+
+
+@pytest.mark.parametrize("surprise", [0.3, 1, 4])
+def test_the_time_left_learns_how_dear_the_crossings_are(clock, surprise):
+    model = qa.ising([0.5] * 7, {(i, i + 1): -0.5 for i in range(6)}, qa.schedules.advantage())
+    setup = Setup.checked(model, qa.forward(20 * qa.us), None, None, None, 1e-3, None)
+    base, crossings = effort._costs(setup)
+    moments, told = np.cumsum(base + surprise * crossings), []
+    assert 0.2 < setup.timeline.pieces[crossings.argmax()].start.s < 0.5  # where A and B rival each other
+    report = effort.by_effort(setup, told.append)
+    for done, clock.seconds in enumerate(moments, 1):
+        report(done / len(moments))
+    assert told == sorted(told) and told[-1] == pytest.approx(1)
+    late = (moments > moments[-1] / 2) & (moments < moments[-1])
+    ratios = (moments * (1 / np.array(told) - 1))[late] / (moments[-1] - moments[late])
+    assert ratios.min() > 0.5 and ratios.max() < 2

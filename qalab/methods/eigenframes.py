@@ -15,6 +15,7 @@ from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import LARGEST_DENSE
 from qalab.limits import FEW
 from qalab.methods.choose import attempts, is_short
+from qalab.methods.effort import by_effort
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.leakage import Leakage
 from qalab.methods.readout import Readout
@@ -135,7 +136,7 @@ def in_frames(
     for own, stepper in attempts(setup, frames, keep_steps):
         method = Eigenframes(own, stepper(own, frames), last_try, keep_steps)
         with suppress(PhasesMatter, NotSecular), method.stepper.ahead.working():
-            return method, evolve(method, setup.timeline, report, setup.timeline.effort)
+            return method, evolve(method, setup.timeline, by_effort(setup, report))
     raise PhasesMatter
 
 

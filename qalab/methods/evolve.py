@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, Protocol, TypeVar
 
-import numpy as np
-
 from qalab.describe.protocol import Gate
 from qalab.methods.timeline import Piece, Point, Timeline
 from qalab.progress import Report
@@ -33,11 +31,8 @@ class Method(Protocol[State]):
         """The final results, and the facts of how they were found."""
 
 
-def evolve(method: Method[State], timeline: Timeline, report: Report, effort: np.ndarray | None = None) -> Values:
-    """Each recorded quantity by time, the time at the end of each step, and what the method says at the end.
-
-    `effort` is about what each piece costs, if they differ.
-    """
+def evolve(method: Method[State], timeline: Timeline, report: Report) -> Values:
+    """Each recorded quantity by time, the time at the end of each step, and what the method says at the end."""
     records: dict[str, list] = defaultdict(list)
     step_ends: list[float] = []
     waiting = set(timeline.recorded)
@@ -52,14 +47,12 @@ def evolve(method: Method[State], timeline: Timeline, report: Report, effort: np
         return state
 
     state = arrive(method.start(timeline.start), timeline.start)
-    shares = np.ones(len(timeline.pieces)) if effort is None else effort
-    shares = shares / (shares.sum() * (1 + 1e-12))
-    for piece, before, share in zip(timeline.pieces, (shares.cumsum() - shares).tolist(), shares.tolist()):
+    for done, piece in enumerate(timeline.pieces):
         for at, state in method.advance(state, piece):  # noqa: B020
             if at.time in waiting and piece.start.time < at.time < piece.end.time:
                 arrive(state, at)
             step_ends.append(at.time)
-            report(before + share * (at.time - piece.start.time) / (piece.end.time - piece.start.time))
+            report((done + (at.time - piece.start.time) / (piece.end.time - piece.start.time)) / len(timeline.pieces))
         state = arrive(state, piece.end)
     ending = method.finish(state, timeline.end)
     return {"time": timeline.times, **records, "steps": len(step_ends), "end_of_step": step_ends, **ending}

@@ -13,7 +13,6 @@ import numpy as np
 
 from qalab.describe.protocol import Gate, Protocol
 from qalab.frames.frame import Place
-from qalab.limits import FEW
 from qalab.models.model import Model
 
 NUDGE = 1e-11  # in s: how far from a jump of the coefficients its one-sided limits are taken
@@ -100,27 +99,6 @@ class Timeline:
     def places(self) -> list[Place]:
         """Where H is at both ends and the middle of each piece."""
         return [point.place for start, end in self.pieces for point in (start, start.halfway(end), end)]
-
-    @cached_property
-    def effort(self) -> np.ndarray:
-        """About what each piece costs a method that follows the levels.
-
-        In a slow run on many levels the crossings cost the most, and they lie where the flips rival the diagonal of H.
-        A state that first goes back through them is far from thermal, so it feels more of them. The numbers are fitted
-        to timed runs of 8 to 16 qubits.
-        """
-        shares = np.ones(len(self.pieces))
-        if self.model.dimension > FEW and not self.still:
-            operators, (_, s, gain) = self.model.operators, np.transpose([a.halfway(b) for a, b in self.pieces])
-            coefficients = abs(self.model.coefficients(s, gain))
-            diagonal = coefficients @ [abs(each.diagonal()).mean() for each in operators]
-            flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in operators] - diagonal
-            above = np.log(2 * np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99))
-            crossings = 12 * np.exp(-np.square(above / np.where(above < 0, 0.4, 2))) * (diagonal * self.duration > 300)
-            back = np.array([end.s < start.s for start, end in self.pieces]) & (s <= np.minimum.accumulate(s))
-            shares = np.where([each.still for each in self.pieces], 0.2, 1 + crossings * (1 + 3 * back))
-            shares[0] += 3
-        return shares
 
     def points(self, times: np.ndarray) -> list[Point]:
         """The instants at these times."""

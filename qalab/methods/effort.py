@@ -1,0 +1,51 @@
+"""What part of its time a run in the eigenframes has taken, since its pieces cost very different amounts.
+
+Each piece has a base cost. In a slow run on many levels the crossings add to it, where the flips rival the diagonal of
+H. How much they add depends on the state, so that is learnt as the run goes. The numbers are fitted to timed runs.
+"""
+
+import numpy as np
+
+from qalab.limits import FEW
+from qalab.methods.setup import Setup
+from qalab.progress import Report, working_time
+
+
+def by_effort(setup: Setup, report: Report) -> Report:
+    """Takes the fraction of the pieces that is done, and reports that of the time."""
+    if setup.model.dimension <= FEW or setup.timeline.still:
+        return report
+    bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup))
+    edges, began, quickest, told = np.linspace(0, 1, len(bases)), working_time(), np.inf, 0.0
+
+    def tell(fraction: float) -> None:
+        nonlocal quickest, told
+        spent = working_time() - began + 1e-9
+        base, crossed = np.interp(fraction, edges, bases), np.interp(fraction, edges, crossings)
+        if fraction > 0:
+            if crossed < base or quickest == np.inf:  # later, cheap crossings would pass for a quick machine
+                quickest = min(quickest, spent / (base + crossed))
+            dearer = (max(spent - quickest * base, 0) + quickest * crossings[-1]) / (crossed + crossings[-1] + 1e-9)
+            left = quickest * (bases[-1] - base) + dearer * (crossings[-1] - crossed)
+            told = max(told, float(spent / (spent + left)))
+        report(told)
+
+    return tell
+
+
+def _costs(setup: Setup) -> tuple[np.ndarray, np.ndarray]:
+    """Each piece's base cost, and what its crossings are expected to add."""
+    model, pieces = setup.model, setup.timeline.pieces
+    _, s, gain = np.transpose([start.halfway(end) for start, end in pieces])
+    coefficients = abs(model.coefficients(s, gain))
+    diagonal = coefficients @ [abs(each.diagonal()).mean() for each in model.operators]
+    flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
+    ratio = np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99)
+    above, mixing = np.log(2 * ratio), np.minimum(ratio, 1) ** 2
+    thermal = 9 * np.exp(-np.square(above / np.where(above < 0, 0.4, 2)))
+    # A state that goes back into the crossings feels more of them, until the bath has cooled it.
+    back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
+    cooling = sum(float(bath.rate(0.0)) for bath in setup.baths) * np.cumsum(mixing * np.diff(setup.timeline.edges))
+    moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
+    base = np.where(moving, 1, 0.25) + (np.arange(len(pieces)) == 0)
+    return base, (thermal + 35 * back * mixing * np.exp(-cooling)) * moving * slow
