@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from qalab import checks
+from qalab.dense import eigensystem
 from qalab.describe.protocol import Protocol, hold
 from qalab.errors import InputError
 from qalab.models.model import Model
@@ -85,7 +86,7 @@ class RotatingFrame:
 
     @cached_property
     def _levels(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.eigh(self._basis.conj().T @ self.model.hamiltonian(self.s) @ self._basis)
+        return eigensystem(self._basis.conj().T @ self.model.hamiltonian(self.s) @ self._basis)
 
     def _turn(self, times: np.ndarray) -> np.ndarray:
         energies, vectors = self._levels

@@ -9,18 +9,17 @@ from numba.extending import get_cython_function_address
 from scipy.linalg import lapack
 
 from qalab.compiled import kernel
+from qalab.dense import eigensystem
 
 
 def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
     if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, int(count))):
         return found
-    if len(matrix) > 64:  # NumPy's call is dearer, but lets other threads run
-        energies, vectors = np.linalg.eigh(matrix)
-        return energies[:count], vectors[:, :count]
-    energies, vectors, failed = (lapack.zheevd if matrix.dtype.kind == "c" else lapack.dsyevd)(matrix, lower=1)
-    if failed:
-        raise np.linalg.LinAlgError("the eigenvalues of H did not converge")
+    if len(matrix) <= 64:  # NumPy's call is dearer, but lets other threads run
+        energies, vectors, failed = (lapack.zheevd if matrix.dtype.kind == "c" else lapack.dsyevd)(matrix, lower=1)
+    if len(matrix) > 64 or failed:
+        energies, vectors = eigensystem(matrix)
     return energies[:count], vectors[:, :count]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from qalab.dense import eigensystem
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import Sample, Space, diagonal_between, diagonal_of
 from qalab.frames.span import Span, residuals
@@ -93,7 +94,7 @@ def _directions(used: Iterable[np.ndarray], size: int, first: int, smallest: flo
     Its `first` states stay whole. If they are the end of an anneal, degenerate levels are then exactly so there.
     """
     columns = np.hstack([np.pad(each, [(0, size - len(each)), (0, 0)])[first:] for each in used])
-    weights, directions = np.linalg.eigh(columns @ columns.conj().T)
+    weights, directions = eigensystem(columns @ columns.conj().T)
     return block_diag(np.eye(first), directions[:, weights > smallest**2])
 
 

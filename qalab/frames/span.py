@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qalab.dense import eigensystem
 from qalab.frames.lowest import lowest_pairs
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import Sample
@@ -77,7 +78,7 @@ def _new_directions(basis: np.ndarray, states: np.ndarray, smallest: float) -> n
 
     for floor in (smallest**2, 0.25):
         known = in_parts(lambda part: states[:, part] @ basis[:, part].conj().T, basis.shape[1])  # noqa: B023
-        weights, directions = np.linalg.eigh(in_parts(remove_known, basis.shape[1]))
+        weights, directions = eigensystem(in_parts(remove_known, basis.shape[1]))
         large = weights > max(floor, 1e-15 * weights.max(initial=0))
         states = (directions[:, large] / np.sqrt(weights[large])).conj().T.astype(states.dtype) @ states
     return states

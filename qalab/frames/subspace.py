@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qalab.dense import eigensystem
 from qalab.frames.matrix_free import Hamiltonian
 from qalab.threads import on_cores
 
@@ -114,7 +115,7 @@ def _rayleigh_ritz(hamiltonian: Hamiltonian, block: np.ndarray) -> tuple[np.ndar
             break
     image = image_of(hamiltonian, block)
     projected = in_parts(lambda part: block[:, part].conj() @ image[:, part].T, size)
-    energies, mixing = np.linalg.eigh(whitening.conj().T @ projected @ whitening)
+    energies, mixing = eigensystem(whitening.conj().T @ projected @ whitening)
     mixing = whitening @ mixing
     return energies, np.sqrt(in_parts(turn, size))
 
@@ -122,7 +123,7 @@ def _rayleigh_ritz(hamiltonian: Hamiltonian, block: np.ndarray) -> tuple[np.ndar
 def _whitening(gram: np.ndarray) -> tuple[np.ndarray, bool]:
     """The matrix that makes states orthonormal, from their Gram matrix, and whether rounding spoils that."""
     scale = 1 / np.sqrt(gram.diagonal().real)
-    weights, directions = np.linalg.eigh(scale[:, None] * gram * scale)
+    weights, directions = eigensystem(scale[:, None] * gram * scale)
     rounding = np.finfo(gram.dtype).eps
     weights = np.maximum(weights, 5 * rounding * weights[-1])
     return scale[:, None] * directions / np.sqrt(weights), weights[0] < rounding**0.35 * weights[-1]

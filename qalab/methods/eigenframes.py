@@ -156,7 +156,7 @@ def in_eigenframes(
         ladder = [n for n in ladder[:-1] if n <= 32 and largest > 256] + ladder[-1:]
     state = ground_support(model, timeline.start.place, setup.resolution) if setup.state is None else setup.state
     options: dict[str, Any] = {"state": state, "couplings": sum(setup.channels, ()), "resolution": setup.resolution}
-    likely = _likely_levels(setup) if len(ladder) > 1 else 1
+    likely, preparing = _likely_levels(setup) if len(ladder) > 1 else 1, 0.0
 
     def prepare(fraction: float) -> None:
         nonlocal preparing

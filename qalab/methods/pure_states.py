@@ -6,6 +6,7 @@ import numpy as np
 
 from qalab import limits
 from qalab.compiled import kernel
+from qalab.dense import eigensystem
 from qalab.frames.frame import Frame
 from qalab.methods.ensemble import Ensemble
 from qalab.methods.random import picks
@@ -28,7 +29,7 @@ class PureStates:
     ) -> None:
         self.ensemble, self.weights, self.starts = ensemble, np.ones(1), start[None].astype(complex)
         if start.ndim == 2:
-            weights, vectors = np.linalg.eigh(start)
+            weights, vectors = eigensystem(start)
             self.weights, self.starts = np.where(weights > 1e-12, weights, 0), vectors.T.astype(complex)
         self.times = len(readout.setup.timeline.times)  # the last stop, at the end, may be one more
         self.energies = np.array([frame.energies[frame.order] for frame in frames])[: self.times]

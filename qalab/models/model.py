@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qalab import checks, limits
+from qalab.dense import eigensystem
 from qalab.describe.curves import Curve, Table
 from qalab.errors import InputError
 from qalab.models.features import survey
@@ -169,7 +170,7 @@ class Model:
 
     def logical_basis(self, s: float) -> np.ndarray:
         """Returns the lowest two levels at s as columns, each with its largest amplitude made positive."""
-        lowest = np.linalg.eigh(self.hamiltonian(s).toarray())[1][:, :2]
+        lowest = eigensystem(self.hamiltonian(s).toarray())[1][:, :2]
         largest = lowest[abs(lowest).round(9).argmax(axis=0), [0, 1]]
         return lowest * abs(largest) / largest
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from qalab import limits
 from qalab.compiled import kernel
+from qalab.dense import eigensystem
 from qalab.describe.hybrid import Hybrid
 from qalab.twin.path import Legs
 from qalab.twin.static import Flawed
@@ -47,7 +48,7 @@ def _levels(batch: Flawed, bath: Hybrid, places: np.ndarray) -> tuple[np.ndarray
     matrix[..., states, states] = coefficients[..., n:] @ batch.diagonals
     for i in range(n):
         matrix[..., states, states ^ (size >> i + 1)] = coefficients[..., i, None]
-    energies, vectors = np.linalg.eigh(matrix)
+    energies, vectors = eigensystem(matrix)
     low, high = np.triu_indices(size, 1)
     strength = distance = np.zeros(1)
     for spin in batch.spins:

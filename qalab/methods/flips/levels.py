@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qalab import limits
+from qalab.dense import eigensystem
 from qalab.frames.frame import Frames
 from qalab.frames.space import Space, reachable_space
 from qalab.limits import FEW
@@ -47,7 +48,7 @@ def _space(setup: Setup, hamiltonian: NoisyHamiltonian) -> tuple[Space, float]:
     """The lowest levels that suffice if H stands still, with their leakage. Otherwise every state."""
     model, place = setup.model, setup.timeline.start.place
     if setup.timeline.still and len(model.sectors) == 1 and 2 < model.dimension <= limits.LEVELS:
-        energies, vectors = np.linalg.eigh(model.hamiltonian(*place).toarray())
+        energies, vectors = eigensystem(model.hamiltonian(*place).toarray())
         leakages = _leakages(setup, hamiltonian, energies, vectors)
         kept = min(setup.levels or max(2, int(np.argmax(leakages <= setup.tol / 2))), model.dimension)
         if 1 < kept < model.dimension and (setup.levels or kept <= FEW):  # more are no cheaper than the sparse whole

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qalab import limits
+from qalab.dense import eigensystem
 from qalab.equations.equation import Dissipator
 from qalab.frames.frame import Frame
 from qalab.methods.splitting.stepper import Node
@@ -42,7 +43,7 @@ def _row(frame: Frame, dissipator: Dissipator) -> tuple[np.ndarray, ...]:
     if abs(loss - np.diag(decay)).max() > 1e-12 * decay.max():
         for first in np.flatnonzero(np.bincount(cluster) > 1):
             own = slice(first, first + np.count_nonzero(cluster == first))
-            decay[own], turn[own, own] = np.linalg.eigh(loss[own, own])
+            decay[own], turn[own, own] = eigensystem(loss[own, own])
         jumps = (turn.conj().T @ jumps.transpose(2, 0, 1) @ turn).transpose(1, 2, 0)
     span = np.empty((*loss.shape, 2), np.int32)
     span[pairs[:, 0], pairs[:, 1]] = np.repeat(np.column_stack([starts[:-1], starts[1:]]), np.diff(starts), axis=0)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qalab.dense import eigensystem
 from qalab.describe.protocol import Gate
 from qalab.equations.polaron import line_of
 from qalab.errors import InputError, ValidityWarning, warn
@@ -98,7 +99,7 @@ class RateEquation:
 
     def _ground_state(self, at: Point) -> np.ndarray:
         if self.model.dimension <= DENSE:
-            energies, vectors = np.linalg.eigh(self.model.hamiltonian(*at.place).toarray())
+            energies, vectors = eigensystem(self.model.hamiltonian(*at.place).toarray())
             state, gap = vectors[:, 0], energies[1] - energies[0]
         else:
             hamiltonian = Hamiltonian(Terms.of(self.model), self.model.coefficients(*at.place))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from qalab.dense import unitary_factor
 from qalab.frames.frame import Frames
 from qalab.methods.slow.elements import add_generator
 from qalab.methods.splitting.stepper import Node
@@ -66,8 +67,7 @@ class Stage:
         elif before is not None:
             overlap = (frame.kept.T @ before.relaxation.node.frame.kept).take(before.order, 1) * before.signs
             if frames.truncated:
-                left, _, right = np.linalg.svd(overlap)
-                overlap = left @ right * frames.same_sector
+                overlap = unitary_factor(overlap) * frames.same_sector
             if abs(overlap.diagonal()).min() < 0.71:
                 self.order = linear_sum_assignment(np.square(overlap.T) + frames.same_sector, maximize=True)[1]
                 overlap = overlap[self.order]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qalab.dense import unitary_factor
 from qalab.describe.protocol import Gate
 from qalab.frames.algebra import conjugate
 from qalab.frames.frame import Frame, Frames
@@ -96,8 +97,8 @@ class Stepper:
         if gate is not None:
             columns = space.restrict(self.frames.model.gate(gate, start.point.s) @ space.lift(columns))
         overlap = end.frame.kept.conj().T @ columns
-        left, _, right = np.linalg.svd(overlap)
-        return Step(start, end, (left @ right).astype(complex), None), np.eye(len(left)) - overlap.conj().T @ overlap
+        escape = np.eye(len(overlap)) - overlap.conj().T @ overlap
+        return Step(start, end, unitary_factor(overlap).astype(complex), None), escape
 
     def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
         """The state after one step."""
