@@ -56,7 +56,7 @@ def reduced_space(
 ) -> ReducedSpace:
     """A space in which, for each row of `coefficients`, the lowest `levels` have residuals within `tolerance` |H|."""
     terms, width, places = Terms.of(model), solved + solved // 4 + 2, np.arange(len(coefficients))
-    span = Span(terms, np.dtype(np.float32) if tolerance > 5e-4 and terms.dtype.kind == "f" else terms.dtype)
+    span = Span(terms, _precision(terms, coefficients, tolerance))
     fresh = np.unique(np.linspace(0, places[-1], FRESH).round().astype(int)).tolist()
     allowed = np.full((len(places), levels + 1), tolerance)
     used: dict[int, np.ndarray] = {}
@@ -86,6 +86,15 @@ def reduced_space(
         on_cores(excess, places.tolist(), len(span.rows))
     report(0.7)
     return ReducedSpace(key, model, span, _directions(used.values(), len(span.rows), solved, 3 * tolerance))
+
+
+def _precision(terms: Terms, coefficients: np.ndarray, tolerance: float) -> np.dtype:
+    """Single, which is twice as fast, unless the tolerance, the units or an offset of H ask for more."""
+    along = (Hamiltonian(terms, each) for each in coefficients)
+    enough = (
+        tolerance > 5e-4 and terms.dtype.kind == "f" and all(abs(h.centre) / 3 + 1e-9 < h.radius < 1e12 for h in along)
+    )
+    return np.dtype(np.float32) if enough else terms.dtype
 
 
 def _directions(used: Iterable[np.ndarray], size: int, first: int, smallest: float) -> np.ndarray:

@@ -62,3 +62,15 @@ def test_a_reduced_basis_is_orthonormal_and_knows_its_residual(tol):
         true = np.linalg.norm(matrix @ states - states * energies, axis=0).max() / radius
         assert frames.residual([(s, 1.0)]) == pytest.approx(true, rel=0.2) and true < 2 * residual_for(tol)
         assert energies == pytest.approx(np.linalg.eigvalsh(matrix.toarray())[:12], abs=tol * radius)
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1e-24, 0), (1e20, 0), (1, 1e7)])
+@pytest.mark.parametrize("places", [PLACES, PLACES[9:10]], ids=["along", "still"])
+def test_a_reduced_basis_holds_in_any_units_and_at_any_offset(unit, offset, places):
+    plain = glass(9, 2)
+    first, last = plain.hamiltonian(0.1), plain.hamiltonian(0.6)
+    terms = [(unit * first, lambda s: 1 - s), (unit * last, lambda s: s), (sparse.eye_array(512), offset)]
+    frame = choose_frames(qa.hamiltonian(terms), 6, places, 1e-4).at(PLACES[9])
+    s = PLACES[9][0]
+    exact = np.linalg.eigvalsh(((1 - s) * first + s * last).toarray())[:6]
+    assert len(frame.vectors) < 512 and (frame.energies[:6] - offset) / unit == pytest.approx(exact, abs=1e-3)
