@@ -26,7 +26,7 @@ class UniversalLindblad:
         for coupling in couplings:
             found = coupling.transitions(frame)
             w, elements = found.frequency[:kept, :kept], found.elements
-            parts.append(np.sqrt(coupling.rates(frame)[:kept, :kept] / 2)[..., None] * elements)
+            parts.append(np.multiply(np.sqrt(coupling.rates(frame)[:kept, :kept] / 2)[..., None], elements, order="C"))
             if coupling.bath.lamb_shift:
                 modes, weights = _shift_modes(coupling.bath, coupling.reach(frame))
                 factors = modes(w)
