@@ -16,10 +16,11 @@ def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
     """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
     if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, int(count))):
         return found
-    if len(matrix) <= 64:  # NumPy's call is dearer, but lets other threads run
+    if len(matrix) <= 64:  # SciPy's bare call is cheaper, but holds up other threads
         energies, vectors, failed = (lapack.zheevd if matrix.dtype.kind == "c" else lapack.dsyevd)(matrix, lower=1)
-    if len(matrix) > 64 or failed:
-        energies, vectors = eigensystem(matrix)
+        if not failed:
+            return energies[:count], vectors[:, :count]
+    energies, vectors = eigensystem(matrix)
     return energies[:count], vectors[:, :count]
 
 

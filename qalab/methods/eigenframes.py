@@ -50,7 +50,6 @@ class Eigenframes:
         self.screen = setup.secular_limit and Screen(
             self.stepper.couplings, setup.protocol.duration, setup.secular_limit
         )
-        self.residual = 0.0  # the worst of any frame so far
         self.steps: list[Step] = []
         self.marks: list[int] = []  # how many of those come before each record
 
@@ -61,7 +60,7 @@ class Eigenframes:
         refusal = InputError if self.last_try else TooFewLevels
         inside = self.setup.require_inside(rho.trace().real, self.frames.levels, refusal)
         self.leakage = Leakage(self.frames.levels, 1 - inside, self.stepper.couplings)
-        self.residual = self.frames.residual([at.place])
+        self.residual = self.frames.residual([at.place])  # the worst of any frame so far
         if self.screen:
             self.screen.follow(node, rho)
         pure = start.ndim == 1 and not self.setup.baths

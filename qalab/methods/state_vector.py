@@ -4,7 +4,6 @@ Each step is the fourth-order commutator-free Magnus pair of exponentials, and e
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.linalg.blas import zaxpy
@@ -19,7 +18,7 @@ from qalab.methods.readout import Readout
 from qalab.methods.setup import Setup, degenerate_start
 from qalab.methods.timeline import Piece, Point
 from qalab.progress import Report, portion
-from qalab.threads import available_threads
+from qalab.threads import helpers
 
 SHOWN = 16  # levels whose populations are reported
 GAUSS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
@@ -42,7 +41,7 @@ def as_state_vector(setup: Setup, report: Report) -> Values:
     timeline = setup.timeline.cut_at_records()
     places = [point.place for point in timeline.points(timeline.times if setup.best is not None else timeline.stops)]
     frames = choose_frames(setup.model, SHOWN, places, setup.tol / 3, report=portion(report, 0, 0.3))
-    with ThreadPoolExecutor(available_threads()) as pool:
+    with helpers() as pool:
         method = StateVector(setup, Readout(setup, frames), pool.map, portion(report, 0.3, 1))
         return evolve(method, timeline, lambda fraction: None) | method.readout.truncation(0.0, frames.residual(places))
 
