@@ -33,13 +33,14 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
     real = frames.space.stacked_terms.dtype.kind == "f" and bool(setup.baths) and not keep_steps
     turning = _turning(setup) if real and (auto or setup.quiet or levels > FEW) else 0
     slow = real and not setup.protocol.pulses and turning > SLOW and (levels > FEW or setup.tol >= FINEST)
+    splitting = partial(Stepper, replayed=keep_steps)
     if auto:
         ule = replace(setup, equation=UniversalLindblad(), secular_limit=None)
         if first := slow and levels <= FEW and not compiled.is_ready(split_twice):
             compiled.compile_elsewhere(split_twice)
             yield ule, SlowCoherences
         if levels <= FEW or not real:
-            yield setup, Stepper
+            yield setup, splitting
         setup, slow = ule, slow and not first
     kind = type(setup.equation)
     if kind in FULL:
@@ -55,7 +56,7 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
         yield setup, Collocation
         yield setup, partial(Collocation, resolve_phases=True)
     else:
-        yield setup, Stepper
+        yield setup, splitting
 
 
 def is_short(setup: Setup, radians: float = SLOW) -> bool:

@@ -58,17 +58,39 @@ def test_bath_acts_inside_a_crossing_that_the_closed_system_would_not_feel():
     assert run.probability("1") == pytest.approx(exact[1, 1].real, abs=TOL)
 
 
-def test_state_trails_a_moving_equilibrium_even_when_steps_are_stiff():
-    thermal, duration = bath(0.01), 3e4
+def one_spin_by_rates(model, protocol, thermal, times, start):
+    """The population of the lower level, from its rate equation."""
 
     def slope(t, p):
-        a, b = 4 * (1 - t / duration), 4 * t / duration
-        gap = np.hypot(a, b)
-        return (a / gap) ** 2 * (thermal.rate(gap) * (1 - p) - thermal.rate(-gap) * p)
+        energies, vectors = np.linalg.eigh(model.hamiltonian(float(protocol.s(t))).toarray())
+        gap, element = np.ptp(energies), vectors[:, 0] @ Z @ vectors[:, 1]
+        return abs(element) ** 2 * (thermal.rate(gap) * (1 - p) - thermal.rate(-gap) * p)
 
-    run = qa.master_equation(linear(([-1], {}), 4), qa.forward(duration), thermal)
-    exact = solve_ivp(slope, (0, duration), [1], "Radau", run.populations.time.values, rtol=1e-8, atol=1e-10).y[0]
-    assert run.populations.sel(level=0).values == pytest.approx(exact, abs=1.5 * TOL)
+    longest = protocol.duration / 100
+    return solve_ivp(slope, times[[0, -1]], [start], "Radau", times, rtol=1e-8, atol=1e-10, max_step=longest).y[0]
+
+
+@pytest.mark.parametrize("duration", [3e4, 1e6])
+@pytest.mark.parametrize("field", [-1, -0.01])
+def test_state_trails_a_moving_equilibrium_even_when_steps_are_stiff(duration, field):
+    model, protocol, thermal = linear(([field], {}), 4), qa.forward(duration), bath(0.01)
+    lower = qa.master_equation(model, protocol, thermal).populations.sel(level=0)
+    assert lower.values == pytest.approx(one_spin_by_rates(model, protocol, thermal, lower.time.values, 1), abs=TOL)
+
+
+@pytest.mark.parametrize("eta", np.geomspace(2e-4, 2e-3, 6))
+def test_every_record_is_right_while_the_bath_wakes_and_freezes(eta):
+    model, protocol = qa.ising([-0.5], {}, qa.schedules.advantage()), qa.reverse(3e5, 0.24, 1e5)
+    run = qa.master_equation(model, protocol, bath(eta), initial="0", equation="secular")
+    lower = run.populations.sel(level=0)
+    exact = one_spin_by_rates(model, protocol, bath(eta), lower.time.values, lower.values[0])
+    assert lower.values == pytest.approx(exact, abs=TOL)
+
+
+def test_a_stiff_anneal_takes_few_more_steps_than_a_quick_one():
+    model = linear(([-1, 0.95, 0.95, -1], {(0, 1): -1, (1, 2): -1, (2, 3): -1}), 2)
+    quick, stiff = (qa.master_equation(model, qa.forward(t), bath(1.27e-4), equation="secular") for t in (500, 5e4))
+    assert stiff.steps.size < 1.3 * quick.steps.size
 
 
 def test_resonant_drive_of_many_periods():

@@ -12,9 +12,9 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from qalab.methods.slow.stage import Stage
+from qalab.methods.splitting.trailing import SLOPES
 from qalab.threads import on_cores
 
-SLOPES = np.array([[3.0, 4, -1], [-1, 0, 1], [1, -4, 3]])  # times the stages, they give h f; the first less 6 rho
 LOWER = np.array([[3.0, 0, 0], [-1, 4 / 3, 0], [1, -16 / 3, 6]])  # of SLOPES = LOWER U, with a unit diagonal in U
 MOST_DIRECT = 110  # elements, up to which the three stages are one dense solve
 

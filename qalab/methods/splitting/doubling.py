@@ -6,6 +6,7 @@ from qalab.compiled import kernel
 from qalab.equations.equation import Dissipator
 from qalab.frames.algebra import conjugate, distance
 from qalab.methods.splitting.relax import relax
+from qalab.methods.splitting.trailing import mend_populations
 
 
 @kernel()
@@ -27,11 +28,13 @@ def split_twice(
     twice: np.ndarray,
     duration: float,
     bounds: np.ndarray,
+    orders: np.ndarray,
     watched: bool,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The state halfway and at the end, and the error of splitting off the bath.
 
-    `twice` is rho after the first bath, for half of the duration, and both unitaries.
+    `twice` is rho after the first bath, for half of the duration, and both unitaries. With the `orders` of
+    `mend_populations`, a stiff step is mended.
     """
     (start, middle, end), quarter = baths, duration / 4
     halfway = relax(middle, conjugate(first, relax(start, rho, quarter), bounds), quarter)
@@ -39,12 +42,16 @@ def split_twice(
     fine = relax(end, unsettled, quarter)
     # Both use the same two unitaries, so they differ by three times the error of splitting off the bath, alone.
     coarse = relax(end, twice, 2 * quarter)
-    largest, in_populations = distance(fine, coarse)
     stiffness = min(1, _fastest_rate(middle) * duration / 30)  # extrapolation is of little use to a stiff step
     # Where Bohr frequencies merge, as they do at s = 0, D jumps and the error is of first order.
-    smooth = len(start.starts) == len(middle.starts) == len(end.starts)
-    error = (largest / 3 if smooth else largest) + stiffness * in_populations / 3
-    if watched:
+    part = 1 / 3 if len(start.starts) == len(middle.starts) == len(end.starts) else 1.0
+    largest, in_populations = distance(fine, coarse)
+    error = part * largest + stiffness * in_populations / 3
+    if stiffness > 0.03 and len(orders):
+        implicit, change = mend_populations(baths, orders, rho, (halfway, fine, coarse), duration)
+        largest, in_populations = distance(fine, coarse)
+        error = min(error + change, 2.5 * implicit + part * largest + in_populations / 3)
+    elif watched:
         error += 2 * _lag(end, unsettled, fine, quarter)
     for a in range(len(fine)):
         for b in range(len(fine)):

@@ -24,6 +24,7 @@ from qalab.methods.timeline import Point
 DEEPEST = 36  # halvings of a piece; below that s and t have no digits left
 NO_SHIFTS = np.empty((0, 0, 0), complex)
 NO_CHANNELS = np.empty((0, 0))
+NO_ORDERS = np.empty((0, 0), int)
 
 
 class PhasesMatter(Exception):
@@ -65,8 +66,9 @@ class Stepper:
         "if H jumps, give the model breakpoints= there, or else raise tol="
     )
 
-    def __init__(self, setup: Setup, frames: Frames) -> None:
-        self.frames, self.tol = frames, setup.tol
+    def __init__(self, setup: Setup, frames: Frames, replayed: bool = False) -> None:
+        """Steps that will be `replayed` by trajectories must be right with no mending of their populations."""
+        self.frames, self.tol, self.replayed, self.numbers = frames, setup.tol, replayed, np.arange(frames.levels)
         self.equation, self.couplings = setup.equation, setup.couplings(frames)
         self.ahead = Ahead(frames, self.couplings)
         self.steady = getattr(self.equation, "steady", False)
@@ -160,9 +162,18 @@ class Stepper:
         error = max(2, self.taken / 50) * error + 10 * (self._skipped(first, rho) + self._skipped(second, turned))
         if not self.couplings or error > 4 * self.tol:
             return turned, twice, error
-        baths: Any = tuple(node.generator.secular for node in (whole.start, first.end, whole.end) if node.generator)
-        halfway, final, of_splitting = split_twice(baths, *unitaries, rho, twice, duration, bounds, watched)
+        baths: Any = tuple(node.generator.secular for node in (whole.start, first.end, whole.end))
+        orders = self._orders(first, second)
+        halfway, final, of_splitting = split_twice(baths, *unitaries, rho, twice, duration, bounds, orders, watched)
         return halfway, final, error + of_splitting
+
+    def _orders(self, first: Step, second: Step) -> np.ndarray:
+        """Where the levels of the start are at each node. It is empty if the populations may not be mended."""
+        assert first.link and second.link
+        numbers, clusters = self.numbers, (node.frame.cluster for node in (first.start, first.end, second.end))
+        if self.replayed or any(each.tobytes() != numbers.tobytes() for each in clusters):
+            return NO_ORDERS
+        return np.array([numbers, first.link.follows, second.link.follows[first.link.follows]])
 
     def _skipped(self, step: Step, rho: np.ndarray) -> float:
         assert step.link is not None
