@@ -1,86 +1,63 @@
 """The lowest eigenpairs of a dense matrix, found without the GIL so that several are found side by side."""
 
-import ctypes
-from functools import cache
-from typing import Any
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
-from numba.extending import get_cython_function_address
-from scipy.linalg import lapack
+from scipy import linalg
 
-from qalab.compiled import kernel
 from qalab.dense import eigensystem
+from qalab.frames import tridiagonal
+from qalab.frames.tridiagonal import LANES
 
 
 def lowest_pairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The lowest eigenvalues of a Hermitian matrix, and their vectors as columns."""
-    if len(matrix) > 64 and 3 * count < len(matrix) and (found := _by_inverse_iteration(matrix, int(count))):
-        return found
+    real = matrix.dtype.kind != "c"
     if len(matrix) <= 64:  # SciPy's bare call is cheaper, but holds up other threads
-        energies, vectors, failed = (lapack.zheevd if matrix.dtype.kind == "c" else lapack.dsyevd)(matrix, lower=1)
+        energies, vectors, failed = (linalg.lapack.dsyevd if real else linalg.lapack.zheevd)(matrix, lower=1)
         if not failed:
             return energies[:count], vectors[:, :count]
+    elif real and (found := _by_inverse_iteration(matrix, int(count))):
+        return found
+    elif not real and 3 * count < len(matrix):
+        with suppress(np.linalg.LinAlgError):
+            return linalg.eigh(matrix, subset_by_index=(0, count - 1), driver="evx", check_finite=False)
     energies, vectors = eigensystem(matrix)
     return energies[:count], vectors[:, :count]
 
 
 def _by_inverse_iteration(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """LAPACK's own steps for a few levels, but for its bisection, which takes them one at a time."""
-    size, is_complex = len(matrix), np.iscomplexobj(matrix)
-    reflectors = np.conj(matrix, dtype=complex if is_complex else float, order="C")  # Fortran reads the transpose
-    diagonal, beside = np.zeros((2, size))
-    scales, work = np.empty(size, reflectors.dtype), np.empty(64 * (size + 65), reflectors.dtype)
-    _call("zhetrd" if is_complex else "dsytrd", b"L", size, reflectors, size, diagonal, beside, scales, work, 16 * size)
+    """None if it loses its way, as it can among nearly degenerate levels."""
+    size, lanes = len(matrix), _padded(count)
+    width = _padded(size) | LANES  # rows that are a power of two apart would evict each other from the cache
+    reflections = _aligned_zeros(_padded(size) + 4, width)
+    reflections[:size, :size], diagonal, beside = matrix, np.zeros(size), np.zeros(size + 1)
+    tridiagonal.reduce(reflections, reflections[-4:], diagonal, beside)
     scale = abs(diagonal).max() + 2 * abs(beside).max()
-    if not 1e-100 < scale < 1e100:
+    if not 1e-50 < scale < 1e100:
         return None
-    energies, rows = scale * np.sort(_bisect(diagonal / scale, (beside / scale) ** 2, count)), np.empty((count, size))
-    blocks, ends, scratch, failures = np.repeat(np.array([[1], [size], [0], [0]], np.int32), size, axis=1)
-    if _call("dstein", size, diagonal, beside, count, energies, blocks, ends, rows, size, work, scratch, failures):
+    bands = diagonal / scale, beside / scale
+    values, columns = np.sort(tridiagonal.bisect(*bands, lanes)), _starts(size, lanes).copy()
+    tridiagonal.iterate(*bands, values - 4e-15, columns)  # off by more than rounding, to favour none of several equals
+    rows = _aligned_zeros(lanes, width + 2 * LANES)
+    rows[:count, :size] = columns[:size, :count].T
+    if not tridiagonal.orthonormalise(*bands, values[:count], rows):
         return None
-    residual = (diagonal - energies[:, None]) * rows
-    residual[:, 1:] += beside[:-1] * rows[:, :-1]
-    residual[:, :-1] += beside[:-1] * rows[:, 1:]
-    if not (abs(residual).max() <= 1e-13 * scale and abs(rows @ rows.T - np.eye(count)).max() < 1e-11):
-        return None  # inverse iteration can lose its way in a large degenerate level
-    rows = rows.astype(reflectors.dtype, copy=False)
-    reflect = "zunmtr" if is_complex else "dormtr"
-    _call(reflect, b"L", b"L", b"N", size, count, reflectors, size, scales, rows, size, work, len(work))
-    return energies, rows.T
+    tridiagonal.reflect_back(reflections, size, rows[: count + -count % 4])
+    return scale * values[:count], rows[:count, :size].T
 
 
-@kernel(error_model="numpy")
-def _bisect(diagonal: np.ndarray, squares: np.ndarray, count: int) -> np.ndarray:
-    """The lowest eigenvalues of a tridiagonal matrix of norm 1 or less, all at once, by Sturm's count of signs."""
-    guesses, pivots, below, step = np.zeros(count), np.empty(count), np.empty(count), 1.0
-    for _ in range(54):
-        for j in range(count):
-            pivots[j], below[j] = 1.0, 0.0
-        for i in range(len(diagonal)):
-            own, square = diagonal[i], squares[i - 1] if i else 0.0
-            for j in range(count):
-                pivot = own - guesses[j] - square / pivots[j]
-                pivots[j] = pivot if abs(pivot) > 1e-200 else -1e-200
-                below[j] += pivot <= 1e-200
-        step /= 2
-        for j in range(count):
-            guesses[j] += -step if below[j] > j else step
-    return guesses
+@lru_cache(4)
+def _starts(size: int, count: int) -> np.ndarray:
+    return np.pad(np.random.default_rng(0).normal(size=(size, count)), [(0, 2), (0, 0)])
 
 
-def _call(name: str, *arguments: Any) -> int:
-    """A routine of SciPy's LAPACK, whose Python wrappers hold the GIL. Returns its `info`."""
-    info = ctypes.c_int()
-    _routine(name)(*map(_pointer, arguments), ctypes.byref(info))
-    return info.value
+def _padded(count: int) -> int:
+    return count + -count % LANES
 
 
-def _pointer(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return ctypes.c_void_p(value.ctypes.data)
-    return value if isinstance(value, bytes) else ctypes.byref(ctypes.c_int(value))
-
-
-@cache
-def _routine(name: str) -> Any:
-    return ctypes.CFUNCTYPE(None)(get_cython_function_address("scipy.linalg.cython_lapack", name))
+def _aligned_zeros(rows: int, columns: int) -> np.ndarray:
+    """Its rows begin on cache lines."""
+    room = np.zeros(rows * columns + LANES)
+    return room[-room.ctypes.data // 8 % LANES :][: rows * columns].reshape(rows, columns)

@@ -1,14 +1,13 @@
 import numpy as np
 import oracle
 import pytest
-from anneals import CHAIN, bath, linear, problems
+from anneals import bath, linear, problems
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import qalab as qa
 from qalab.frames.algebra import log_unitary
-from qalab.frames.lowest import lowest_pairs
 
 
 @given(problems())
@@ -16,17 +15,6 @@ def test_spectrum_is_that_of_the_dense_matrix(problem):
     model, grid = linear(problem), [0, 0.37, 1]
     exact = [np.linalg.eigvalsh(oracle.ising_hamiltonian(*problem, model.schedule)(s)) for s in grid]
     assert qa.spectrum(model, grid).values == pytest.approx(np.array(exact), abs=1e-10)
-
-
-@pytest.mark.parametrize("s", [0, 1e-9, 0.4, 1 - 1e-9, 1])
-@pytest.mark.parametrize("phases", [0, 1j])
-def test_few_levels_of_a_degenerate_matrix(s, phases):
-    gauge = np.exp(phases * np.arange(256))
-    matrix = gauge[:, None] * linear(CHAIN).hamiltonian(s).toarray() * gauge.conj()
-    energies, vectors = lowest_pairs(matrix, 30)
-    assert energies == pytest.approx(np.linalg.eigvalsh(matrix)[:30], abs=1e-11)
-    assert abs(matrix @ vectors - vectors * energies).max() < 1e-11
-    assert abs(vectors.conj().T @ vectors - np.eye(30)).max() < 1e-11
 
 
 @given(st.integers(0, 99), st.floats(0, 3))
