@@ -17,6 +17,14 @@ def eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def unitary_factor(matrix: np.ndarray) -> np.ndarray:
     """The unitary matrix nearest to this one."""
+    near, identity = matrix, np.eye(len(matrix))
+    for _ in range(9):  # Newton and Schulz's iteration is far cheaper, for singular values that are near 1
+        defect = identity - near.conj().T @ near
+        if not (size := np.linalg.norm(defect)) < 1.9:
+            break
+        near = near + near @ defect / 2
+        if size < 1e-8:
+            return near
     try:
         left, _, right = np.linalg.svd(matrix)
     except np.linalg.LinAlgError:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
 import qalab as qa
 from qalab import dense
@@ -25,3 +26,9 @@ def test_another_method_takes_over_where_the_first_fails(monkeypatch):
     values, vectors = dense.eigensystem(stack)
     assert stack @ vectors == pytest.approx(vectors * values[:, None]) and (np.diff(values) > 0).all()
     assert dense.unitary_factor(vectors[0] * [1, 2, 3, 4, 5]) == pytest.approx(vectors[0])
+
+
+@pytest.mark.parametrize("odd", [1, 0.9, 0.3, 1e-3, 1.7, 2, 2.2])
+def test_the_unitary_factor_of_a_known_product(odd):
+    left, right = unitary_group.rvs(6, 2, random_state=0)
+    assert dense.unitary_factor(left * [1, 1, 1, 0.99, 1, odd] @ right) == pytest.approx(left @ right, abs=1e-12)

@@ -58,7 +58,7 @@ class Coupling:
         if frames.truncated:
             squares = (operator.conj().T @ operator for operator in operators)
             self._fixed_square = frames.memo.get(
-                (space.key, self.key[1], "square"), lambda: space.project(sum(squares))
+                (space.key, self.key[1], "square"), lambda: space.stack([space.project(sum(squares))])
             )
 
     def transitions(self, frame: Frame) -> Transitions:
@@ -131,7 +131,7 @@ class Coupling:
             np.einsum("kaa->ka", elements)[:] += [[each.min()] for each in self.diagonals]
         else:
             stacked = space.couplings(moved) if moved else self.stacked
-            elements = self.frames.between(stacked, frame.vectors)
+            elements = space.between(stacked, frame.vectors)
         energies = frame.energies.copy()
         energies[:kept] = energies[frame.cluster]  # degenerate levels share one energy
         strength = np.einsum("kab,kab->ab", elements.conj(), elements).real

@@ -10,14 +10,14 @@ TIE = 1e-10  # levels closer than this, relative to the energies, have vectors t
 Pairs = tuple[np.ndarray, np.ndarray]  # rising energies, and their vectors as columns
 
 
-def cuts_a_level(pairs: Pairs, kept: int) -> bool:
-    """Whether the last of the kept levels ties with the next."""
+def cuts_a_level(pairs: Pairs, kept: int, later: int) -> bool:
+    """Whether the last of the kept levels ties with a later one."""
     energies = pairs[0]
-    return kept < len(energies) and energies[kept] - energies[kept - 1] <= TIE * abs(energies).max()
+    return kept < len(energies) and energies[later] - energies[kept - 1] <= TIE * abs(energies).max()
 
 
 def settle_cut(pairs: Pairs, kept: int, solved: int) -> Pairs:
-    """The lowest `solved` of all the pairs. A cut level keeps its projections of fixed vectors, which move smoothly."""
+    """The lowest `solved` pairs. A cut level, which must be there whole, keeps its projections of fixed vectors."""
     energies, vectors = pairs
     tied = np.flatnonzero(abs(energies - energies[kept - 1]) <= TIE * abs(energies[:solved]).max())
     fixed = np.random.default_rng(0).normal(size=(kept - tied[0], len(vectors))).T  # random, to share no symmetry of H

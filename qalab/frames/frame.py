@@ -1,7 +1,7 @@
 """The lowest levels of H at each point of the path."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -78,18 +78,13 @@ class Frames:
         frames = map(self.at, places)
         return self.space.residual(self.model, ((f.coefficients, f.energies[: self.levels], f.kept) for f in frames))
 
-    def between(self, stacked: Any, columns: np.ndarray) -> np.ndarray:
-        """<a|O|b> between the given vectors, for each operator O of a stack."""
-        if stacked.dtype == np.float32 and columns.dtype == float:
-            return self.between(stacked, columns.astype(np.float32)).astype(float)
-        return columns.conj().T @ stacked.dot(columns).reshape(-1, *columns.shape)
-
     def _solve(self, place: Place) -> Frame:
         coefficients = self.coefficients(place)
         blocks = self.space.lowest(coefficients, self.solved)
-        if self.truncated and any(map(cuts_a_level, blocks, self.counts)):
-            whole = self.space.lowest(coefficients, self.space.sizes)  # the level may reach past the guards
-            blocks = list(map(settle_cut, whole, self.counts, self.solved))
+        if self.truncated and any(map(cuts_a_level, blocks, self.counts, self.counts)):
+            if any(map(cuts_a_level, blocks, self.counts, self.solved - 1)):  # it may reach past the guards
+                blocks = self.space.lowest(coefficients, self.space.sizes)
+            blocks = list(map(settle_cut, blocks, self.counts, self.solved))
         energies, vectors = blocks[0] if len(blocks) == 1 else self._gather(blocks)
         vectors = np.ascontiguousarray(vectors)
         apart = self.first_of_sector.copy()
@@ -98,7 +93,7 @@ class Frames:
 
     def _end(self, frame: Frame) -> End:
         terms = self.memo.get(
-            (self.key, frame.place, "terms"), lambda: self.between(self.space.stacked_terms, frame.kept)
+            (self.key, frame.place, "terms"), lambda: self.space.between(self.space.stacked_terms, frame.kept)
         )
         return frame.energies, frame.cluster, terms, frame.coefficients
 

@@ -16,13 +16,14 @@ from qalab.dense import eigensystem
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.space import Sample, Space, diagonal_between, diagonal_of
 from qalab.frames.span import Span, residuals
-from qalab.frames.subspace import in_parts, lowest_levels, random_states
+from qalab.frames.subspace import PART, in_parts, lowest_levels, random_states
 from qalab.models.model import Model
 from qalab.progress import Report
 from qalab.threads import helpers, on_cores
 
 FRESH = 6  # places solved from a random start, which can miss no level
 MOST_PLACES = 60
+STRIP = 96  # rows of a triangle that are multiplied at once
 
 
 class ReducedSpace(Space):
@@ -43,7 +44,22 @@ class ReducedSpace(Space):
         """In the precision of the span, since rates need far fewer digits than energies."""
         if any(map(np.iscomplexobj, operators)):
             return super().couplings(operators)
+        values = [*map(diagonal_of, operators)]
+        if all(each is not None and np.isin(each, (-1, 1)).all() for each in values):
+            return np.vstack(_signs_between(self.basis, np.array(values), self.rough))
         return np.vstack([_between(self.basis, each, self.rough) for each in operators], dtype=self.rough)
+
+    def between(self, stacked: Any, columns: np.ndarray) -> np.ndarray:
+        """Real operators are symmetric, so little more than their lower triangles is multiplied out."""
+        if sparse.issparse(stacked) or np.iscomplexobj(stacked) or np.iscomplexobj(columns):
+            return super().between(stacked, columns)
+        operators, columns = stacked.reshape(-1, self.size, self.size), columns.astype(stacked.dtype)
+        images = np.empty((len(operators), *columns.shape), stacked.dtype)
+        for low in range(0, self.size, STRIP):
+            halved = np.vstack([columns[:low], columns[low : low + STRIP] / 2])
+            np.matmul(operators[:, low : low + STRIP, : low + STRIP], halved, images[:, low : low + STRIP])
+        half = columns.T @ images
+        return np.add(half, half.swapaxes(1, 2), dtype=float)
 
     def residual(self, model: Model, samples: Iterable[Sample]) -> float:
         """The worst relative residual among frames."""
@@ -142,3 +158,21 @@ def _between(basis: np.ndarray, operator: Any, dtype: Any = None) -> np.ndarray:
     lowest = values.min()
     above = in_parts(lambda part: diagonal_between(values[part], basis[part], lowest, dtype), len(basis))
     return above + lowest * np.eye(basis.shape[1])
+
+
+def _signs_between(basis: np.ndarray, signs: np.ndarray, dtype: Any) -> list[np.ndarray]:
+    """The same for diagonals of +-1. Five at a time share the products of the rows on which they are all constant."""
+
+    def shared(group: np.ndarray) -> np.ndarray:
+        kinds, total = 2 ** np.arange(len(group)) @ (group > 0), np.zeros((len(group), *[basis.shape[1]] * 2), dtype)
+        for kind in np.unique(kinds[kinds > 0]):
+            members, product = np.flatnonzero(kinds == kind), 0
+            for first in range(0, len(members), PART):
+                rows = basis[members[first : first + PART]].astype(dtype, copy=False)
+                product += rows.conj().T @ rows
+            for k in np.flatnonzero(group[:, members[0]] > 0):
+                total[k] += product
+        return 2 * total - np.eye(basis.shape[1], dtype=dtype)
+
+    groups = np.array_split(signs, 2 * -(-len(signs) // 10))
+    return [each for total in on_cores(shared, groups, len(basis)) for each in total]

@@ -54,6 +54,10 @@ class Space:
             return sparse.vstack([sparse.csr_array(operator) for operator in operators], "csr")
         return np.vstack([operator.toarray() if sparse.issparse(operator) else operator for operator in operators])
 
+    def between(self, stacked: Any, columns: np.ndarray) -> np.ndarray:
+        """<a|O|b> between the given vectors, for each operator O of a stack."""
+        return columns.conj().T @ stacked.dot(columns).reshape(-1, *columns.shape)
+
     def lowest(self, coefficients: np.ndarray, counts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """The lowest energies and vectors of each sector."""
         hamiltonian = self._flat_terms.dot(coefficients).reshape(self.size, self.size)

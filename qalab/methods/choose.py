@@ -24,6 +24,7 @@ from qalab.methods.splitting.stepper import Stepper
 Attempt = tuple[Setup, Callable[[Setup, Frames], Stepper]]
 FULL = UniversalLindblad, BlochRedfield
 FINEST = 5e-5  # below this tol, the slow steps would give up on a few levels anyway
+SPARSE = 16  # a run that fills more of a large model's levels is seldom secular
 SLOW, SHORT = 3e3, 3e4  # radians that the widest frequency turns by in a run
 
 
@@ -36,8 +37,9 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
     splitting = partial(Stepper, replayed=keep_steps)
     if auto:
         ule = replace(setup, equation=UniversalLindblad(), secular_limit=None)
-        if first := slow and levels <= FEW and not compiled.is_ready(split_twice):
+        if compiling := slow and levels <= FEW and not compiled.is_ready(split_twice):
             compiled.compile_elsewhere(split_twice)
+        if first := compiling or (slow and frames.truncated and SPARSE < levels <= FEW):
             yield ule, SlowCoherences
         if levels <= FEW or not real:
             yield setup, splitting

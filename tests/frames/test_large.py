@@ -9,6 +9,7 @@ from scipy import sparse
 import qalab as qa
 from qalab.frames.choose import choose_frames, residual_for
 from qalab.frames.matrix_free import Hamiltonian, Terms
+from qalab.frames.reduced import STRIP
 from qalab.frames.subspace import lowest_levels, random_states
 
 PLACES = [(s, 1.0) for s in np.linspace(0, 1, 33)]
@@ -74,3 +75,16 @@ def test_a_reduced_basis_holds_in_any_units_and_at_any_offset(unit, offset, plac
     s = PLACES[9][0]
     exact = np.linalg.eigvalsh(((1 - s) * first + s * last).toarray())[:6]
     assert len(frame.vectors) < 512 and (frame.energies[:6] - offset) / unit == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_couplings_in_a_reduced_basis_are_those_of_the_whole_states(tol):
+    model = qa.ising(np.linspace(-1, 0.7, 11), {(i, i + 1): np.cos(i) for i in range(10)}, qa.schedules.linear(2, 2))
+    frames = choose_frames(model, 12, [(s, 1.0) for s in np.linspace(0, 1, 9)], tol)
+    space, columns = frames.space, frames.at((0.4, 1.0)).vectors
+    states = space.lift(columns)
+    assert space.size > STRIP
+    for operators in (model.couplings("independent"), model.couplings("collective"), model.operators):
+        exact = np.array([states.T @ (each @ states) for each in operators])
+        found = space.between(space.couplings(operators), columns)
+        assert abs(found - exact).max() < tol / 100 * abs(exact).max()
