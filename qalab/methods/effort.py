@@ -17,6 +17,7 @@ def by_effort(setup: Setup, report: Report) -> Report:
         return report
     bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup))
     edges, began, quickest, told = np.linspace(0, 1, len(bases)), working_time(), np.inf, 0.0
+    trust = 4 * crossings[-1] + 1e-9  # the weight of what was expected, against what has been seen
 
     def tell(fraction: float) -> None:
         nonlocal quickest, told
@@ -25,7 +26,7 @@ def by_effort(setup: Setup, report: Report) -> Report:
         if fraction > 0:
             if crossed < base or quickest == np.inf:  # later, cheap crossings would pass for a quick machine
                 quickest = min(quickest, spent / (base + crossed))
-            dearer = (max(spent - quickest * base, 0) + quickest * crossings[-1]) / (crossed + crossings[-1] + 1e-9)
+            dearer = (max(spent - quickest * base, 0) + quickest * trust) / (crossed + trust)
             left = quickest * (bases[-1] - base) + dearer * (crossings[-1] - crossed)
             told = max(told, float(spent / (spent + left)))
         report(told)
@@ -41,11 +42,10 @@ def _costs(setup: Setup) -> tuple[np.ndarray, np.ndarray]:
     diagonal = coefficients @ [abs(each.diagonal()).mean() for each in model.operators]
     flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
     ratio = np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99)
-    above, mixing = np.log(2 * ratio), np.minimum(ratio, 1) ** 2
-    thermal = 9 * np.exp(-np.square(above / np.where(above < 0, 0.4, 2)))
+    thermal, mixing = 12 * np.exp(-np.square(np.log(ratio / 1.4) / 1.35)), np.minimum(ratio, 1) ** 2
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
     back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
     cooling = sum(float(bath.rate(0.0)) for bath in setup.baths) * np.cumsum(mixing * np.diff(setup.timeline.edges))
     moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
-    base = np.where(moving, 1, 0.25) + (np.arange(len(pieces)) == 0)
-    return base, (thermal + 35 * back * mixing * np.exp(-cooling)) * moving * slow
+    base = np.where(moving, 1, 0.7) + (np.arange(len(pieces)) == 0)
+    return base, (thermal + 70 * back * mixing * np.exp(-cooling)) * moving * slow
