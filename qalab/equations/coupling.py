@@ -12,7 +12,7 @@ from qalab.compiled import kernel
 from qalab.describe.bath import Environment
 from qalab.describe.hybrid import ONE_FLIP, Hybrid
 from qalab.frames.frame import Frame, Frames
-from qalab.frames.space import diagonal_between, diagonal_of
+from qalab.frames.space import diagonal_of
 from qalab.models.model import Model
 from qalab.threads import LARGE
 
@@ -127,8 +127,7 @@ class Coupling:
         kept = self.frames.levels
         space, moved = self.frames.space, self._moved(frame)
         if not (moved or any(each is None for each in self.diagonals)):
-            elements = np.array([diagonal_between(each, frame.vectors, each.min()) for each in self.diagonals])
-            np.einsum("kaa->ka", elements)[:] += [[each.min()] for each in self.diagonals]
+            elements = _diagonals_between(self.diagonals, frame.vectors)
         else:
             stacked = space.couplings(moved) if moved else self.stacked
             elements = space.between(stacked, frame.vectors)
@@ -136,6 +135,17 @@ class Coupling:
         energies[:kept] = energies[frame.cluster]  # degenerate levels share one energy
         strength = np.einsum("kab,kab->ab", elements.conj(), elements).real
         return Transitions(elements[:, :kept, :kept].transpose(1, 2, 0), strength, energies - energies[:, None])
+
+
+def _diagonals_between(diagonals: Sequence[np.ndarray], vectors: np.ndarray) -> np.ndarray:
+    """Each is its lowest value, and a product over only the rows where it is higher: for a Z, half of them."""
+    elements = np.empty((len(diagonals), *[vectors.shape[1]] * 2), vectors.dtype)
+    for values, between in zip(diagonals, elements):
+        rows = vectors[above := values > (lowest := values.min())]
+        rows *= np.sqrt(values[above] - lowest)[:, None]
+        np.matmul(rows.conj().T, rows, between)
+        between.flat[:: len(between) + 1] += lowest
+    return elements
 
 
 def _fingerprint(operators: Sequence[Any]) -> bytes:

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 
 from qalab.dense import eigensystem
 from qalab.frames.matrix_free import Hamiltonian, Terms
-from qalab.frames.space import Sample, Space, diagonal_between, diagonal_of
+from qalab.frames.space import Sample, Space, diagonal_of
 from qalab.frames.span import Span, residuals
 from qalab.frames.subspace import PART, in_parts, lowest_levels, random_states
 from qalab.models.model import Model
@@ -155,9 +155,13 @@ def _between(basis: np.ndarray, operator: Any, dtype: Any = None) -> np.ndarray:
     if (values := diagonal_of(operator)) is None:
         matrix = sparse.csr_array(operator)
         return in_parts(lambda part: basis[part].conj().T @ (matrix[part] @ basis), len(basis))
-    lowest = values.min()
-    above = in_parts(lambda part: diagonal_between(values[part], basis[part], lowest, dtype), len(basis))
-    return above + lowest * np.eye(basis.shape[1])
+    roots = np.sqrt(values - values.min())
+
+    def above_lowest(part: slice) -> np.ndarray:
+        rows = np.multiply(basis[part], roots[part, None], dtype=dtype)
+        return rows.conj().T @ rows
+
+    return in_parts(above_lowest, len(basis)) + values.min() * np.eye(basis.shape[1])
 
 
 def _signs_between(basis: np.ndarray, signs: np.ndarray, dtype: Any) -> list[np.ndarray]:

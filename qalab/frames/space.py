@@ -74,13 +74,6 @@ def diagonal_of(operator: Any) -> np.ndarray | None:
     return None
 
 
-def diagonal_between(values: np.ndarray, vectors: np.ndarray, lowest: float, dtype: Any = None) -> np.ndarray:
-    """V^+ (values - lowest) V as a symmetric product over the rows that count: for a Z, a quarter of the work."""
-    rows = np.asarray(vectors[above := values > lowest], dtype)
-    rows *= np.sqrt(values[above] - lowest)[:, None]
-    return rows.conj().T @ rows
-
-
 def reachable_space(model: Model, state: np.ndarray | None, couplings: Sequence[Any] = ()) -> Space:
     """The sectors that the couplings can reach from a state; all of them if there is no state."""
     model.require_quantum_size()

@@ -17,7 +17,6 @@ def by_effort(setup: Setup, report: Report) -> Report:
         return report
     bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup))
     edges, began, quickest, told = np.linspace(0, 1, len(bases)), working_time(), np.inf, 0.0
-    trust = 4 * crossings[-1] + 1e-9  # the weight of what was expected, against what has been seen
 
     def tell(fraction: float) -> None:
         nonlocal quickest, told
@@ -26,7 +25,7 @@ def by_effort(setup: Setup, report: Report) -> Report:
         if fraction > 0:
             if crossed < base or quickest == np.inf:  # later, cheap crossings would pass for a quick machine
                 quickest = min(quickest, spent / (base + crossed))
-            dearer = (max(spent - quickest * base, 0) + quickest * trust) / (crossed + trust)
+            dearer = (max(spent - quickest * base, 0) + quickest * crossings[-1]) / (crossed + crossings[-1] + 1e-9)
             left = quickest * (bases[-1] - base) + dearer * (crossings[-1] - crossed)
             told = max(told, float(spent / (spent + left)))
         report(told)

@@ -84,7 +84,8 @@ def test_couplings_in_a_reduced_basis_are_those_of_the_whole_states(tol):
     space, columns = frames.space, frames.at((0.4, 1.0)).vectors
     states = space.lift(columns)
     assert space.size > STRIP
-    for operators in (model.couplings("independent"), model.couplings("collective"), model.operators):
+    spins = model.couplings("independent")
+    for operators in (spins, spins[3:4], model.couplings("collective"), model.operators):
         exact = np.array([states.T @ (each @ states) for each in operators])
         found = space.between(space.couplings(operators), columns)
         assert abs(found - exact).max() < tol / 100 * abs(exact).max()

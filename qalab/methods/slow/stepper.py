@@ -40,6 +40,7 @@ class SlowCoherences(Stepper):
         self.resolution = np.inf
         # The risk adds its terms with the worst signs. On many levels, a warning serves better than hours of work.
         self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else 6)
+        self.most_fast = max(3 * frames.levels, 600)  # kept elements that oscillate; past that, two steps are cheaper
         if isinstance(self.equation, Secular):  # which is ULE without the terms between different frequencies
             self.equation, self.resolution = UniversalLindblad(), frames.resolution
         protocol = setup.protocol
@@ -107,6 +108,8 @@ class SlowCoherences(Stepper):
         kept, neglected, crowded = self._keep(pairs, tol)
         if neglected > tol:
             return None
+        if not crowded and length > self.duration / 200 and (kept & (pairs.angle > 3)).sum() > self.most_fast:
+            return None  # half a step needs far fewer of those, and its cost goes as their cube
         accuracy = max(tol / 300, 1e-13)
         if crowded:
             first, *found = crowded_lobatto(stages, kept, state, length, accuracy)
