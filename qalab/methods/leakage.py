@@ -62,7 +62,11 @@ class Leakage:
         It is the lesser of two guesses that each tend to be too high: that the levels go on at the guards' spacing,
         and that all the coupling which the guards miss leads to levels as low as theirs.
         """
-        width = np.ptp(frame.energies[len(populations) :])
-        up, down = np.transpose([each.bath.rate([-width, width]) for each in self.couplings])
+        kept, guards = np.split(frame.energies, [len(populations)])
+        gaps = np.append(guards.mean() - kept, np.ptp(guards))
+        up, down = np.swapaxes([each.bath.rate([-gaps, gaps]) for each in self.couplings], 0, 1)
+        boltzmann = (up / np.maximum(down, up + 1e-300)).max(axis=0)  # at most 1
         by_coupling = sum(each.past_guards(frame) @ populations for each in self.couplings) / decay
-        return min(by_coupling, in_guards * (up / (down - up)).max()) if (down > up).all() else by_coupling
+        # A state that is not thermal may reach none of the guards, and yet fill its own neighbours beyond them.
+        in_guards = max(in_guards, len(guards) * (boltzmann[:-1] * populations).max())
+        return min(by_coupling, in_guards * boltzmann[-1] / (1 - boltzmann[-1]) if boltzmann[-1] < 1 else np.inf)

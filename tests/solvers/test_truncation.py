@@ -60,6 +60,15 @@ def test_leakage_counts_a_band_that_reaches_far_past_the_guard_levels(qubits, sp
     assert abs(together.success - apart) < together.leakage < 3 * abs(together.success - apart)
 
 
+@pytest.mark.parametrize("initial", ["010000", "010101"])
+def test_leakage_counts_the_neighbours_of_a_frozen_start_that_lie_past_the_guard_levels(initial):
+    couplers = {(i, j): 0.2 * np.sin(i + 3.0 * j) for j in range(6) for i in range(j)}
+    model = qa.ising(0.1 * np.cos(np.arange(6.0)), couplers, qa.schedules.advantage())
+    anneal, options = (model, qa.reverse(2e4, 0.6, 1e4), qa.Ohmic()), {"initial": initial, "equation": "auto"}
+    chosen, full = (qa.master_equation(*anneal, **options, tol=1e-3, levels=levels) for levels in (None, 64))
+    assert abs(chosen.probabilities - full.probabilities).max() < 1e-3
+
+
 def test_identical_qubits_anneal_as_one_does_though_every_truncation_cuts_a_level():
     anneal = (qa.forward(1000), bath(temperature=1.2))
     one, many = (qa.master_equation(linear(([-1] * n, {}), 10), *anneal) for n in (1, 7))
