@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from functools import reduce
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +92,39 @@ def test_steps_by_whole_matrices_agree_with_steps_that_carry_every_phase(model, 
         monkeypatch.setattr(slow, name, value)
     run = solve(model, protocol, tol=3e-4, initial="010", **options)
     np.testing.assert_allclose(run.probabilities, right.probabilities, atol=3e-4)
+
+
+def test_a_step_that_ends_at_the_edge_of_an_avoided_crossing_is_halved(only):
+    couplers = {(0, 1): 0.25116, (0, 2): 0.64142, (0, 3): -0.30711, (1, 2): -0.41971, (2, 3): 0.68751}
+    anneal = qa.ising([-1.09828, 0.31901, -0.21254, 0.33106], couplers, ADVANTAGE), qa.reverse(4490.3, 0.44819, 2245)
+    right = solve(*anneal, tol=1e-4, initial="0000")
+    only(SlowCoherences)
+    np.testing.assert_allclose(solve(*anneal, initial="0000").probabilities, right.probabilities, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("h", "J", "protocol", "initial", "coupling"),
+    [
+        ([0, 0, 0, 0], [1, -1, 0, -1, 0, -1], qa.forward(600), None, "independent"),
+        ([-1, 1, 1, -1], [-1, -1, -1, 1, 1, -1], qa.reverse(600, 0.665), "0110", "independent"),
+        ([2.5, -2.5, 2.5, -2.5], [-2.5, 2.5, 0, -2.5, 0, -2.5], qa.forward(4200), None, "collective"),
+    ],
+)
+def test_many_levels_keep_the_coherences_that_third_levels_feed(h, J, protocol, initial, coupling, only, monkeypatch):
+    model = qa.ising(np.divide(h, 5), dict(zip(combinations(range(4), 2), np.divide(J, 5))), ADVANTAGE)
+    anneal = model, protocol, qa.Ohmic(coupling=coupling)
+    right = solve(*anneal, tol=1e-4, initial=initial)
+    only(SlowCoherences)
+    monkeypatch.setattr(slow, "FEW", 0)
+    monkeypatch.setattr(slow, "CROWD", np.inf)
+    np.testing.assert_allclose(solve(*anneal, initial=initial).probabilities, right.probabilities, atol=1e-3)
+
+
+def test_degenerate_solutions_have_the_same_chances_with_all_levels_as_with_enough():
+    edges = [(0, 1), (0, 3), (1, 2), (1, 4), (1, 5), (2, 3), (2, 6), (4, 5)], [(0, 4), (0, 6), (2, 5), (3, 4), (3, 6)]
+    model = qa.ising([0] * 7, dict.fromkeys(edges[0], 1) | dict.fromkeys([*edges[1], (5, 6)], -1), ADVANTAGE)
+    few, every = (solve(model, qa.forward(1236), tol=2e-4, levels=levels) for levels in (32, 128))
+    np.testing.assert_allclose(every.probabilities, few.probabilities, atol=2e-4)
 
 
 def test_six_identical_qubits_whose_levels_never_part_give_a_product():

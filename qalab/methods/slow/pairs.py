@@ -20,7 +20,7 @@ class Pairs:
         self.stages, self.length, self.bath = stages, length, stages[1].relaxation
         self.filled, self.coherence = state.diagonal(), sizes(state)
         np.fill_diagonal(self.coherence, 0)
-        self.width, self.fading = self.over_step(self.bath.width), self.over_step(self.bath.fading)
+        self.width, self.fading, self.rates = map(self.over_step, (self.bath.width, self.bath.fading, self.bath.rates))
         self.passing = np.minimum(sum(self._passing(*half, secular) for half in pairwise(stages)), 1)
 
     def misplaced(self, filled: np.ndarray) -> float:
@@ -28,20 +28,21 @@ class Pairs:
         moved = self.passing * abs(filled[:, None] - filled) + 2 * np.sqrt(self.passing) * self.coherence
         return 3 * float(moved.sum(axis=1).max())
 
+    def jolted(self) -> float:
+        """What a step misplaces if two levels turn mostly in one half of it, as at the edge of an avoided crossing.
+
+        The first stage's jump should show that, but the bath's part of the jump can cancel it.
+        """
+        uneven = abs(self.stages[1].turn - self.stages[2].turn) * self.turn * self.unresolved
+        return 0.4 * float((uneven * abs(self.filled[:, None] - self.filled)).max())
+
     def weigh(self, duration: float) -> np.ndarray:
         """What leaving out each coherence would do to a population, in a run of `duration` ns."""
         shift = 0 if self.bath.shift is None else self.over_step(self.bath.shift)
-        plain, rates, filled = (
-            self.turn + self.over_step(self.bath.mixing),
-            self.over_step(self.bath.rates),
-            abs(self.filled),
-        )
+        plain = self.turn + self.over_step(self.bath.mixing)
         drive, damping = plain + shift, 1 + self.width
         self.inertia = self.angle + damping
-        most, staying = filled, 1 / (1 + rates.sum(axis=0))
-        for _ in range(3):  # what a level may come to hold, by so many jumps
-            most = np.minimum(filled + staying * (rates @ most), 1)
-        self.steady = drive * np.maximum(most[:, None], most) / self.inertia
+        self.steady = drive * np.maximum(self.most[:, None], self.most) / self.inertia
         ending = (
             self.width + self.length / duration
         )  # an error in a coherence counts in full if it ends before it turns
@@ -49,6 +50,17 @@ class Pairs:
         # A fast coherence is a quarter of a turn from acting back, unless a Lamb shift makes up that quarter.
         acting = drive * damping / self.inertia + 4 * np.minimum(shift, plain)
         return self.steady * acting + 2 * self.coherence * self.weight
+
+    def lasting(self, smallest: float) -> np.ndarray:
+        """Pairs of nearly degenerate levels that may hold a coherence above `smallest`.
+
+        Such levels share their bit strings, so that coherence is a population in another basis. Third levels feed it,
+        which `weigh` does not see. Unlike levels that are close by chance, they mostly jump to each other.
+        """
+        widest = self.length * np.maximum(abs(self.stages[0].frequency), abs(self.stages[2].frequency))
+        shared = (self.rates * self.slow).sum(axis=0) > 0.4 * self.rates.sum(axis=0)
+        close = (widest < 0.1 + self.width / 3) | (self.slow & shared[:, None] & shared)
+        return close & (self.most[:, None] * self.most > smallest**2)
 
     def pooled(self, effect: np.ndarray) -> np.ndarray:
         """The largest effect among pairs that turn into each other, as those of degenerate levels do in any step."""
@@ -64,6 +76,20 @@ class Pairs:
         """The part of a free oscillation that would go into the populations."""
         drive = self.turn + self.over_step(self.bath.feeding + (0 if self.bath.shift is None else self.bath.shift))
         return np.minimum(np.sqrt(self.passing) + drive / (1 + (self.angle + self.width) ** 2), 1)
+
+    @cached_property
+    def most(self) -> np.ndarray:
+        """What each level may come to hold, by three jumps."""
+        most = filled = abs(self.filled)
+        staying = 1 / (1 + self.rates.sum(axis=0))
+        for _ in range(3):
+            most = np.minimum(filled + staying * (self.rates @ most), 1)
+        return most
+
+    @cached_property
+    def slow(self) -> np.ndarray:
+        """The pairs whose coherence turns little within the step, or within its life."""
+        return self.angle < 3 + 10 * self.width
 
     @cached_property
     def turn(self) -> np.ndarray:

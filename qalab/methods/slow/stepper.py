@@ -103,7 +103,7 @@ class SlowCoherences(Stepper):
         pairs = Pairs(stages, state, length, self.resolution < np.inf)
         # Errors add up, and most where a few levels hold everything.
         tol = self.tol / max(1, 3 * pairs.filled.max(), self.taken / max(len(state), 16))
-        if pairs.misplaced(pairs.filled) > tol:
+        if max(pairs.misplaced(pairs.filled), pairs.jolted()) > tol:
             return None
         kept, neglected, crowded = self._keep(pairs, tol)
         if neglected > tol:
@@ -129,8 +129,10 @@ class SlowCoherences(Stepper):
     def _keep(self, pairs: Pairs, tol: float) -> tuple[np.ndarray, float, bool]:
         """The pairs to carry, what the others would do to a population, and whether those kept are a crowd."""
         effect, levels = pairs.weigh(self.duration) * self.frames.same_sector, self.frames.levels
-        slow = (pairs.angle < 3 + 10 * pairs.width) & self.frames.same_sector
-        need = effect if levels <= FEW else pairs.pooled(effect)
+        slow, need = pairs.slow & self.frames.same_sector, effect
+        if levels > FEW:
+            fed = abs(pairs.stages[1].frequency) <= self.resolution  # populations feed no others
+            need = pairs.pooled(effect) + tol / 50 * (slow & fed & pairs.lasting(tol / 10))
         kept = wanted = (need > tol / 100) | (slow & (levels <= FEW))
         if too_many := wanted.sum() > 2 * MOST_PAIRS:
             kept = need > np.partition(need, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
