@@ -39,9 +39,11 @@ def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np
     follows, energy, crosses = np.empty(size, np.int64), np.empty((3, size)), False
     for sector in range(len(bounds) - 1):
         low, high = bounds[sector], bounds[sector + 1]
-        w = nearest_unitary(block(overlap, low, high))  # truncation leaves it slightly short of unitary
+        w = block(overlap, low, high)
+        if len(overlap) > size:  # truncation leaves it slightly short of unitary
+            w = nearest_unitary(w)
         heirs, old_basis, new_basis = align(w, old[1][low:high] - low, new[1][low:high] - low)
-        log = log_unitary(adjoint(new_basis) @ w @ old_basis)
+        log = log_unitary(rebase(w, new_basis, old_basis))
         # dH/du at both ends, from the parabola through the three sets of coefficients
         slope0 = _combine(old[2], 4 * middle - 3 * old[3] - new[3], low, old_basis)
         slope1 = _combine(new[2], 3 * new[3] + old[3] - 4 * middle, low, new_basis)
@@ -60,8 +62,11 @@ def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np
                     change[a, b] = slope1[a, b] / gap1 - slope0[a, b] / gap0
         put_block(bases[0], low, old_basis)
         put_block(bases[1], low, new_basis)
-        put_block(turn[0], low, log - (change @ log - log @ change) / 12)  # log W holds this commutator as well as K
         put_block(turn[1], low, change)
+        product = change @ log  # log W holds the commutator of these as well as K
+        for a in range(high - low):
+            for b in range(high - low):
+                turn[0, low + a, low + b] = log[a, b] - (product[a, b] - product[b, a].conjugate()) * (1 / 12)
     return bases, follows, turn, energy, crosses, _escape(overlap, old[0], new[0], resolution)
 
 
@@ -72,7 +77,7 @@ def _combine(terms: np.ndarray, weights: np.ndarray, low: int, basis: np.ndarray
         for a in range(len(basis)):
             for b in range(len(basis)):
                 total[a, b] += weights[k] * terms[k, low + a, np.uint64(low + b)]
-    return adjoint(basis) @ total @ basis
+    return rebase(total, basis, basis)
 
 
 @kernel()
