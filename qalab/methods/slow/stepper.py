@@ -27,6 +27,7 @@ MOST_PAIRS = 1000  # in a step's matrix
 CROWD = 9  # kept elements for each level, from which products of whole matrices are cheaper
 DEEPEST = 18
 MANY = 96  # levels, past which the other methods take minutes
+GENEROUS = 2.5  # the risk adds its terms with the worst signs; true errors are 0.1 to 0.8 of it
 PATIENCE = 1500  # tries of a step, on so few levels
 
 
@@ -38,8 +39,8 @@ class SlowCoherences(Stepper):
     def __init__(self, setup: Setup, frames: Frames) -> None:
         super().__init__(setup, frames)
         self.resolution = np.inf
-        # The risk adds its terms with the worst signs. On many levels, a warning serves better than hours of work.
-        self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else 6)
+        # On many levels, a warning serves better than hours of work.
+        self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else GENEROUS)
         self.most_fast = max(3 * frames.levels, 600)  # kept elements that oscillate; past that, two steps are cheaper
         if isinstance(self.equation, Secular):  # which is ULE without the terms between different frequencies
             self.equation, self.resolution = UniversalLindblad(), frames.resolution
@@ -152,7 +153,7 @@ class SlowCoherences(Stepper):
         fade = np.exp(-fading / 2)
         self.risk *= np.exp(-pairs.length * pairs.bath.out[pairs.stages[1].order])
         self.risk += 2 * np.sqrt(np.square(self.lost * fade * back).sum(axis=1))
-        self.unresolved = max(self.unresolved, self.risk.max() / 6)
+        self.unresolved = max(self.unresolved, self.risk.max() / GENEROUS)
         if self.risk.max() > self.most_risk:
             raise PhasesMatter
         free = np.maximum(jump - pairs.steady / 10 * (pairs.angle > 2), 0)  # the rest mends a fast pair's steady value
