@@ -56,10 +56,10 @@ def test_hours_of_work_are_announced_once_with_the_cheaper_ways(clock):
 def test_the_time_left_learns_how_dear_the_crossings_are(clock, surprise):
     model = qa.ising([0.5] * 7, {(i, i + 1): -0.5 for i in range(6)}, qa.schedules.advantage())
     setup = Setup.checked(model, qa.forward(20 * qa.us), None, None, None, 1e-3, None)
-    base, crossings = effort._costs(setup)
+    base, crossings = effort._costs(setup, 128)
     moments, told = np.cumsum(base + surprise * crossings), []
     assert 0.2 < setup.timeline.pieces[crossings.argmax()].start.s < 0.5  # where A and B rival each other
-    report = effort.by_effort(setup, told.append)
+    report = effort.by_effort(setup, 128, told.append)
     for done, clock.seconds in enumerate(moments, 1):
         report(done / len(moments))
     assert told == sorted(told) and told[-1] == pytest.approx(1)

@@ -11,12 +11,13 @@ from qalab.methods.setup import Setup
 from qalab.progress import Report, working_time
 
 
-def by_effort(setup: Setup, report: Report) -> Report:
+def by_effort(setup: Setup, levels: int, report: Report) -> Report:
     """Takes the fraction of the pieces that is done, and reports that of the time."""
     if setup.model.dimension <= FEW or setup.timeline.still:
         return report
-    bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup))
+    bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup, levels))
     edges, began, quickest, told = np.linspace(0, 1, len(bases)), working_time(), np.inf, 0.0
+    prior = 4 * crossings[-1] + 1e-9  # the weight of what was expected, beside what has been seen
 
     def tell(fraction: float) -> None:
         nonlocal quickest, told
@@ -25,7 +26,7 @@ def by_effort(setup: Setup, report: Report) -> Report:
         if fraction > 0:
             if crossed < base or quickest == np.inf:  # later, cheap crossings would pass for a quick machine
                 quickest = min(quickest, spent / (base + crossed))
-            dearer = (max(spent - quickest * base, 0) + quickest * crossings[-1]) / (crossed + crossings[-1] + 1e-9)
+            dearer = (max(spent - quickest * base, 0) + quickest * prior) / (crossed + prior)
             left = quickest * (bases[-1] - base) + dearer * (crossings[-1] - crossed)
             told = max(told, float(spent / (spent + left)))
         report(told)
@@ -33,7 +34,7 @@ def by_effort(setup: Setup, report: Report) -> Report:
     return tell
 
 
-def _costs(setup: Setup) -> tuple[np.ndarray, np.ndarray]:
+def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
     """Each piece's base cost, and what its crossings are expected to add."""
     model, pieces = setup.model, setup.timeline.pieces
     _, s, gain = np.transpose([start.halfway(end) for start, end in pieces])
@@ -46,5 +47,7 @@ def _costs(setup: Setup) -> tuple[np.ndarray, np.ndarray]:
     back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
     cooling = sum(float(bath.rate(0.0)) for bath in setup.baths) * np.cumsum(mixing * np.diff(setup.timeline.edges))
     moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
-    base = np.where(moving, 1, 0.7) + (np.arange(len(pieces)) == 0)
-    return base, (thermal + 70 * back * mixing * np.exp(-cooling)) * moving * slow
+    base = np.where(moving, 1, 0.45) + 0.7 * (np.arange(len(pieces)) == 0)
+    energies = sum(c * each.diagonal()[:1024] for c, each in zip(model.coefficients(1.0), model.operators))
+    distinct = len(np.unique(np.round(energies / model.energy_scale, 9))) / len(energies)  # bands cross less often
+    return base, (thermal + 90 * back * mixing * np.exp(-cooling / 2)) * moving * slow * distinct**0.5 * levels / 256
