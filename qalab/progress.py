@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tqdm import tqdm
@@ -17,31 +18,54 @@ Progress = Report | bool
 with the fraction done, on the caller's thread, and may raise to cancel the run."""
 HOURS = 5400  # seconds left, from which a run says so whatever `progress` is
 CHEAPER = 'a larger tol=, equation="polaron" and qa.svmc are cheaper, and so are fewer samples, levels or qubits'
+_RUNNING: ContextVar["_Reporter | None"] = ContextVar("running", default=None)
 
 
 @contextmanager
 def reporting(progress: Progress, label: str) -> Iterator[Report]:
     """Turn a solver's `progress` argument into a function of the fraction done."""
-    display = _Display(label) if not callable(progress) and checks.flag("progress", progress) else None
-    clock, warned = Clock(), False
-
-    def report(fraction: float) -> None:
-        nonlocal warned
-        if callable(progress):
-            progress(fraction)
-        left = clock.left(fraction)
-        if left is not None and left > HOURS and clock.worked > 4 and not warned:
-            warned = True
-            warn(f"this {label} will take about {left / 3600:.2g} hours; {CHEAPER}", RuntimeWarning)
-        if display:
-            display.show(min(fraction, 1.0), left)
-
+    token = _RUNNING.set(reporter := _Reporter(progress, label))
     try:
         with interruptible():
-            yield report
+            yield reporter.report
     finally:
-        if display:
-            display.close()
+        _RUNNING.reset(token)
+        if reporter.display:
+            reporter.display.close()
+
+
+def alive() -> None:
+    """Report again from inside a long step, so that the run is seen to go on and can be cancelled."""
+    if (reporter := _RUNNING.get()) and time.monotonic() > reporter.heard + 0.5:
+        reporter.report(reporter.fraction)
+
+
+def foresee(seconds: float) -> None:
+    """Say now if the run will take hours, where a first step would take too long to show it."""
+    if reporter := _RUNNING.get():
+        reporter.announce(seconds)
+
+
+class _Reporter:
+    def __init__(self, progress: Progress, label: str) -> None:
+        self.display = _Display(label) if not callable(progress) and checks.flag("progress", progress) else None
+        self.progress, self.label, self.clock, self.warned = progress, label, Clock(), False
+        self.fraction, self.heard = 0.0, time.monotonic()
+
+    def report(self, fraction: float) -> None:
+        self.fraction, self.heard = fraction, time.monotonic()
+        if callable(self.progress):
+            self.progress(fraction)
+        left = self.clock.left(fraction)
+        if left is not None and self.clock.worked > 4:
+            self.announce(left)
+        if self.display:
+            self.display.show(min(fraction, 1.0), left)
+
+    def announce(self, seconds: float) -> None:
+        if seconds > HOURS and not self.warned:
+            self.warned = True
+            warn(f"this {self.label} will take about {seconds / 3600:.2g} hours; {CHEAPER}", RuntimeWarning)
 
 
 def working_time() -> float:

@@ -1,6 +1,8 @@
 """What a long run says of its cost, on a clock that the test moves."""
 
+import itertools
 import types
+import warnings
 
 import numpy as np
 import pytest
@@ -50,6 +52,44 @@ def test_hours_of_work_are_announced_once_with_the_cheaper_ways(clock):
                 clock.seconds = step
                 report(step / 50_000)
     assert len(said) == 1
+
+
+def test_hours_of_work_are_announced_before_a_first_step_of_minutes():
+    model = qa.ising(np.linspace(0.01, 0.1, 10), {}, qa.schedules.advantage())
+    with warnings.catch_warnings(), pytest.raises(RuntimeWarning, match="about 3 hours.*polaron"):
+        warnings.simplefilter("error", RuntimeWarning)
+        qa.master_equation(model, qa.forward(20 * qa.us), qa.Ohmic(), equation="tcl2", levels=1024, progress=False)
+
+
+def test_a_long_step_repeats_the_last_report_twice_a_second_and_only_during_the_run(clock):
+    told = []
+    with progress.reporting(told.append, "work") as report:
+        report(0.25)
+        for clock.seconds in np.arange(0, 2, 0.3):
+            progress.alive()
+    clock.seconds = 9
+    progress.alive()
+    assert told == [0.25] * 4
+
+
+def test_a_run_can_be_cancelled_inside_its_first_step(monkeypatch):
+    def stop(fraction):
+        raise TimeoutError(fraction)
+
+    monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=itertools.count().__next__))
+    with pytest.raises(TimeoutError, match=r"^0\.0$"):
+        qa.master_equation(qa.ising([1], {}, qa.schedules.advantage()), qa.forward(100), qa.Ohmic(), progress=stop)
+
+
+def test_svmc_tells_its_progress_within_a_batch():
+    def stop(fraction):
+        if fraction:
+            raise TimeoutError(fraction)
+
+    model = qa.ising([0.1] * 500, {}, qa.schedules.advantage())
+    with pytest.raises(TimeoutError) as stopped:
+        qa.svmc(model, qa.forward(500_000), count=64, progress=stop)
+    assert 0 < stopped.value.args[0] < 1
 
 
 @pytest.mark.parametrize("surprise", [0.3, 1, 4])

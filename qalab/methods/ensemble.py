@@ -47,8 +47,9 @@ class Ensemble:
         """The sum of work(first, count, stop) over the batches, in order, so that it does not depend on the threads.
 
         `work` should release the GIL, and return soon once stop[0] is set: that is how Ctrl-C reaches compiled code.
+        If a batch can take long, it adds to stop[1] now and then how many samples' worth of work it has done.
         """
-        total, stop, end = Tally(), np.zeros(1, np.uint8), self.first + self.count
+        total, stop, end, fraction = Tally(), np.zeros(2), self.first + self.count, 0.0
         starts = range(self.first, end, size)
         running: deque[Future[Tally]] = deque()
         with ThreadPoolExecutor(self.threads) as pool:
@@ -57,9 +58,9 @@ class Ensemble:
                     for start in starts[done + len(running) : done + 2 * self.threads]:
                         running.append(pool.submit(work, start, min(size, end - start), stop))
                     while wait([running[0]], timeout=0.1).not_done:
-                        report(done / len(starts))
+                        report(fraction := max(fraction, min(float(stop[1]) / self.count, 1)))
                     total.add(running.popleft().result())
-                    report((done + 1) / len(starts))
+                    report(fraction := max(fraction, (done + 1) / len(starts)))
             finally:
                 stop[0] = 1
                 pool.shutdown(cancel_futures=True)

@@ -113,6 +113,8 @@ def sweep_lanes(
             time += 1
         if sweep == len(scales) or stop[0]:
             break
+        if sweep % 256 == 255:  # seldom, since the threads share it
+            stop[1] += 256 * lanes / len(scales)
         for k in range(len(couplings)):
             scaled[k] = scales[sweep, 2 * count + links[k]] * couplings[k]
         for i in range(n):

@@ -19,8 +19,10 @@ from qalab.methods.real_form import hermitian
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import DEEPEST, NO_CHANNELS, Node, Step, Stepper
 from qalab.methods.timeline import Point
+from qalab.progress import foresee
 
 MOST_EXACT = 600  # elements of rho, up to which a pause is one matrix exponential
+SECONDS = 1e-6  # that an easy run takes for each channel and level cubed, as timed on 128 and 256 levels
 
 
 class Result(NamedTuple):
@@ -47,6 +49,7 @@ class Collocation(Stepper):
         self.duration, self.resolve_phases, self.length = setup.protocol.duration, resolve_phases, np.inf
         self.uncertainty: np.ndarray | None = None
         self.last, self.pause = Result(*np.zeros((2, frames.levels, frames.levels), complex)), dict[Any, np.ndarray]()
+        foresee(SECONDS * sum(map(len, setup.channels)) * frames.levels**3)
 
     def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
         """The state after a pulse or a jump of H."""

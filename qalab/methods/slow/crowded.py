@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from qalab.methods.real_form import RealDissipator
 from qalab.methods.slow.lobatto import LOWER, SLOPES
 from qalab.methods.slow.stage import Stage
+from qalab.progress import alive
 from qalab.threads import on_cores
 
 Map = Callable[[np.ndarray], np.ndarray]
@@ -49,6 +50,7 @@ def crowded_lobatto(
         return own, first
 
     def system(flat: np.ndarray) -> np.ndarray:
+        alive()
         own, first = rough_solution(flat)
         slopes = np.tensordot(SLOPES, first, 1)
         return np.concatenate(on_cores(lambda i: (into(i, slopes[i]) - changes[i](own[i]))[kept], range(3), len(state)))

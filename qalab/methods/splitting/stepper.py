@@ -20,6 +20,7 @@ from qalab.methods.setup import Setup
 from qalab.methods.splitting.doubling import split_twice, turn_twice
 from qalab.methods.splitting.relax import relax
 from qalab.methods.timeline import Point
+from qalab.progress import alive
 
 DEEPEST = 36  # halvings of a piece; below that s and t have no digits left
 NO_SHIFTS = np.empty((0, 0, 0), complex)
@@ -78,6 +79,7 @@ class Stepper:
 
     def node(self, point: Point) -> Node:
         """The frame and the bath's action at an instant."""
+        alive()
         self.ahead.wait(point.place)
         frame = self.frames.at(point.place)
         return Node(point, frame, self.equation.at(self.couplings, frame, point.time) if self.couplings else None)
