@@ -60,15 +60,15 @@ def solving(temperatures: list[float]) -> None:
     row("Of which solving, with the spins recorded", f"median {statistics.median(times[1:]):.2f} s")
 
 
-def moves(student: Visit, what: str, name: str, values: list[float], target: float) -> None:
+def moves(student: Visit, what: str, name: str, values: list[float], usual: float, worst: float) -> None:
     times = [student.page.evaluate(_MOVE, [name, value]) for value in values]
     slowest = values[times.index(max(times))]
     measured = f"median {statistics.median(times):.2f} s, worst {max(times):.2f} s (at {slowest:g})"
     row(
         f"Slider to plot, {what}, {name} from {min(values):g} to {max(values):g}",
         measured,
-        f"< {target} s",
-        max(times) < target,
+        f"median < {usual} s, worst < {worst} s",
+        statistics.median(times) < usual and max(times) < worst,
     )
 
 
@@ -86,19 +86,21 @@ def main() -> None:
         student = Visit(chrome, f"{apps.url}/voila/render/{workbench.name}").settle()
         waited = time.perf_counter() - began
         row("First plots from a preheated kernel, browser cache empty", f"{waited:.1f} s", "< 5 s", waited < 5)
-        moves(student, "4 qubits", "duration_us", [2] if tiny() else [0.3, 0.1, 0.01, 0.001, 3, 10, 100, 1000], 0.3)
+        moves(
+            student, "4 qubits", "duration_us", [2] if tiny() else [0.3, 0.1, 0.01, 0.001, 3, 10, 100, 1000], 0.2, 0.3
+        )
         scrubbing(student, "4 qubits")
         memory("4 qubits", apps)
         if tiny():
             return
         student.change(lambda: student.type("duration_us", 1))
-        moves(student, "4 qubits", "temperature_mK", temperatures := [15.0, 20, 30, 8, 12], 0.3)
+        moves(student, "4 qubits", "temperature_mK", temperatures := [15.0, 20, 30, 8, 12], 0.2, 0.3)
         solving(temperatures)
         began = time.perf_counter()
         student.change(lambda: student.choose("problem_name", "chain (8)"))
         row("Choosing the 8-qubit chain, with no eigenframe known", f"{time.perf_counter() - began:.1f} s")
-        moves(student, "8 qubits", "temperature_mK", [15, 20, 8, 12], 1.5)
-        moves(student, "8 qubits", "duration_us", [2, 10, 100, 0.3, 0.1], 1.5)
+        moves(student, "8 qubits", "temperature_mK", [15, 20, 8, 12], 1.5, 1.5)
+        moves(student, "8 qubits", "duration_us", [2, 10, 100, 0.3, 0.1], 1.5, 1.5)
         scrubbing(student, "8 qubits")
         memory("8 qubits", apps)
         row("The server itself", f"{apps.process.memory_info().rss / 2**20:.0f} MB resident")

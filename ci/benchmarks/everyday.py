@@ -29,9 +29,9 @@ def assignment(side: int) -> qa.Problem:
     return qa.Problem(-1 - np.random.default_rng(SEED).random(side**2) / 4, dict.fromkeys(clashes, 0.5))
 
 
-def solve(problem: qa.Problem, protocol: qa.Protocol, progress: object = False) -> qa.Run:
+def solve(problem: qa.Problem, protocol: qa.Protocol, progress: object = False, tol: float = 1e-3) -> qa.Run:
     bits = "".join(map(str, np.random.default_rng(SEED).integers(2, size=len(problem.h))))
-    options = {"initial": bits if protocol is REVERSE else None, "tol": 1e-3, "progress": progress}
+    options = {"initial": bits if protocol is REVERSE else None, "tol": tol, "progress": progress}
     return qa.master_equation(
         qa.ising(problem, qa.schedules.advantage()), protocol, qa.Ohmic(), equation="auto", **options
     )
@@ -52,6 +52,7 @@ unit = timed(lambda: np.linalg.eigh(matrix + matrix.T), 5)[0]
 row("the unit", f"{unit:.2g} s")
 for warm in (FORWARD, qa.forward(1)):
     solve(glass(3 if tiny() else 7), warm)
+results = []
 for name, problem, protocol, target in (
     ("cold-8", glass(small), FORWARD, 3),
     ("signs-8", signs(small), FORWARD, 6),
@@ -67,5 +68,9 @@ for name, problem, protocol, target in (
     seconds, run = timed(lambda: solve(problem, protocol, lambda done: marks.append((time.monotonic(), left(done)))))  # noqa: B023
     measured = f"{seconds:.3g} s, {seconds / unit:.0f} units; {run.equation}, {run.levels} levels; "
     row(name, measured + forecasts(marks, time.monotonic()), f"{target} units", seconds <= target * unit)
+    results.append((name, problem, protocol, run.probabilities.values))
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 row("the most memory that any of them took", f"{peak:.2g} GB", "4 GB", peak <= 4)
+for name, problem, protocol, found in results:
+    error = abs(found - solve(problem, protocol, tol=3e-4 if name == "reverse-10" else 1e-4).probabilities.values).max()
+    row(f"{name}, against a smaller tol", f"{error:.0e}", "2e-3", error <= 2e-3)
