@@ -48,6 +48,4 @@ def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
     cooling = sum(float(bath.rate(0.0)) for bath in setup.baths) * np.cumsum(mixing * np.diff(setup.timeline.edges))
     moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
     base = np.where(moving, 1, 0.45) + 0.7 * (np.arange(len(pieces)) == 0)
-    energies = sum(c * each.diagonal()[:1024] for c, each in zip(model.coefficients(1.0), model.operators))
-    distinct = len(np.unique(np.round(energies / model.energy_scale, 9))) / len(energies)  # bands cross less often
-    return base, (thermal + 90 * back * mixing * np.exp(-cooling / 2)) * moving * slow * distinct**0.5 * levels / 256
+    return base, (thermal + 90 * back * mixing * np.exp(-cooling / 2)) * moving * slow * levels / 256
