@@ -127,6 +127,13 @@ def test_degenerate_solutions_have_the_same_chances_with_all_levels_as_with_enou
     np.testing.assert_allclose(every.probabilities, few.probabilities, atol=2e-4)
 
 
+def test_a_quick_reverse_anneal_keeps_oscillations_that_the_bath_has_no_time_to_mend():
+    couplers = {(0, 1): -0.57078, (1, 2): 0.27073, (1, 3): -0.21235, (2, 3): 0.10633, (3, 4): 0.23074}
+    anneal = qa.ising([0.36978, 0.02273, -0.19694, 0.1888, 0.16295], couplers, ADVANTAGE), qa.reverse(1233.98, 0.459368)
+    run, right = solve(*anneal, equation="auto", initial="10011"), solve(*anneal, tol=3e-4, initial="10011")
+    np.testing.assert_allclose(run.probabilities, right.probabilities, atol=1e-3)
+
+
 def test_six_identical_qubits_whose_levels_never_part_give_a_product():
     protocol, initial = qa.reverse(10 * qa.us, 0.5, 2 * qa.us), "010010"
     whole = solve(qa.ising([0.1] * 6, {}, ADVANTAGE), protocol, initial=initial)

@@ -27,7 +27,6 @@ MOST_PAIRS = 1000  # in a step's matrix
 CROWD = 9  # kept elements for each level, from which products of whole matrices are cheaper
 DEEPEST = 18
 MANY = 96  # levels, past which the other methods take minutes
-GENEROUS = 2.5  # the risk adds its terms with the worst signs; true errors are 0.1 to 0.8 of it
 PATIENCE = 1500  # tries of a step, on so few levels
 
 
@@ -39,8 +38,9 @@ class SlowCoherences(Stepper):
     def __init__(self, setup: Setup, frames: Frames) -> None:
         super().__init__(setup, frames)
         self.resolution = np.inf
+        self.margin = _margin(setup)
         # On many levels, a warning serves better than hours of work.
-        self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else GENEROUS)
+        self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else self.margin)
         self.most_fast = max(3 * frames.levels, 600)  # kept elements that oscillate; past that, two steps are cheaper
         if isinstance(self.equation, Secular):  # which is ULE without the terms between different frequencies
             self.equation, self.resolution = UniversalLindblad(), frames.resolution
@@ -153,7 +153,7 @@ class SlowCoherences(Stepper):
         fade = np.exp(-fading / 2)
         self.risk *= np.exp(-pairs.length * pairs.bath.out[pairs.stages[1].order])
         self.risk += 2 * np.sqrt(np.square(self.lost * fade * back).sum(axis=1))
-        self.unresolved = max(self.unresolved, self.risk.max() / GENEROUS)
+        self.unresolved = max(self.unresolved, self.risk.max() / self.margin)
         if self.risk.max() > self.most_risk:
             raise PhasesMatter
         free = np.maximum(jump - pairs.steady / 10 * (pairs.angle > 2), 0)  # the rest mends a fast pair's steady value
@@ -165,3 +165,13 @@ class SlowCoherences(Stepper):
         self.matched_dropped = np.maximum(self.lost, lost) * fade + pairs.steady * ~kept
         self.lost, self.slope = end.own(lost), end.own(pairs.turn / pairs.length)
         self.risk = self.risk[end.order.argsort()]
+
+
+def _margin(setup: Setup) -> float:
+    """How many times the true error the risk may be taken to be, since it adds its terms with the worst signs.
+
+    A run that passes its crossings again can come close to that, unless the bath has had time to mend it.
+    """
+    if (np.diff(setup.protocol.points[:, 1]) >= 0).all():
+        return 6.0
+    return float(np.clip(sum(bath.rate(0.0) for bath in setup.baths) * setup.protocol.duration / 2, 2.5, 6))
