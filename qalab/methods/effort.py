@@ -48,4 +48,4 @@ def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
     cooling = sum(float(bath.rate(0.0)) for bath in setup.baths) * np.cumsum(mixing * np.diff(setup.timeline.edges))
     moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
     base = np.where(moving, 1, 0.45) + 0.7 * (np.arange(len(pieces)) == 0)
-    return base, (thermal + 90 * back * mixing * np.exp(-cooling / 2)) * moving * slow * levels / 256
+    return base, (thermal + 90 * back * mixing * np.exp(-cooling / 2)) * moving * slow * min(levels / 256, 2)
