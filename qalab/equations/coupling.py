@@ -1,14 +1,14 @@
 """A bath's coupling operators between the levels of each frame."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from hashlib import sha1
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from qalab import checks
-from qalab.compiled import kernel
 from qalab.describe.bath import Environment
 from qalab.describe.hybrid import ONE_FLIP, Hybrid
 from qalab.frames.frame import Frame, Frames
@@ -17,12 +17,19 @@ from qalab.models.model import Model
 from qalab.threads import LARGE
 
 
-class Transitions(NamedTuple):
+class Transitions:
     """All that does not depend on the rate function. The transition b -> a has the index (a, b)."""
 
-    elements: np.ndarray  # <a|A_k|b> between kept levels, by (a, b, k)
-    strength: np.ndarray  # sum_k |<a|A_k|b>|^2, guard levels included
-    frequency: np.ndarray  # E_b - E_a, guard levels included
+    def __init__(self, with_guards: np.ndarray, kept: int, energies: np.ndarray) -> None:
+        self.with_guards = with_guards  # <a|A_k|b>, by (k, a, b)
+        self.elements = with_guards[:, :kept, :kept].transpose(1, 2, 0)  # between kept levels, by (a, b, k)
+        self.frequency = energies - energies[:, None]  # E_b - E_a, guard levels included
+        self.nbytes = with_guards.nbytes + 2 * self.frequency.nbytes
+
+    @cached_property
+    def strength(self) -> np.ndarray:
+        """sum_k |<a|A_k|b>|^2, guard levels included."""
+        return np.einsum("kab,kab->ab", self.with_guards.conj(), self.with_guards).real
 
 
 def channels(model: Model, bath: Environment) -> tuple[Any, ...]:
@@ -54,7 +61,8 @@ class Coupling:
         self.key = (frames.key, bath.coupling if named else _fingerprint(operators))
         space = frames.space
         self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.couplings(operators))
-        self.diagonals: list = [*map(diagonal_of, operators)] if space.basis is None and space.size >= LARGE else [None]
+        diagonals: list = [*map(diagonal_of, operators)] if space.basis is None and space.size >= LARGE else []
+        self.diagonals = [] if any(each is None for each in diagonals) else diagonals
         if frames.truncated:
             squares = (operator.conj().T @ operator for operator in operators)
             self._fixed_square = frames.memo.get(
@@ -64,15 +72,6 @@ class Coupling:
     def transitions(self, frame: Frame) -> Transitions:
         """The coupling operators between the frame's levels."""
         return self.frames.memo.get((self.key, frame.place), lambda: self._transitions(frame))
-
-    def groups(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
-        """Every (a, b) of the kept levels by rising frequency; and where each Bohr frequency begins, and the end."""
-
-        def sort() -> tuple[np.ndarray, np.ndarray]:
-            frequency, kept = self.transitions(frame).frequency, self.frames.levels
-            return _grouped(frequency, frequency[:kept, :kept].argsort(None), kept, self.frames.resolution)
-
-        return self.frames.memo.get((self.frames.key, frame.place, "groups"), sort)
 
     def rates(self, frame: Frame) -> np.ndarray:
         """gamma(E_b - E_a), guard levels included. Slow noise also feels how far apart the two levels are."""
@@ -124,17 +123,16 @@ class Coupling:
         return self.frames.model.couplings_at(frame.place[0]) if self.named else ()
 
     def _transitions(self, frame: Frame) -> Transitions:
-        kept = self.frames.levels
-        space, moved = self.frames.space, self._moved(frame)
-        if not (moved or any(each is None for each in self.diagonals)):
+        space, kept, energies = self.frames.space, self.frames.levels, frame.energies
+        if moved := self._moved(frame):
+            elements = space.between(space.couplings(moved), frame.vectors)
+        elif self.diagonals:
             elements = _diagonals_between(self.diagonals, frame.vectors)
         else:
-            stacked = space.couplings(moved) if moved else self.stacked
-            elements = space.between(stacked, frame.vectors)
-        energies = frame.energies.copy()
-        energies[:kept] = energies[frame.cluster]  # degenerate levels share one energy
-        strength = np.einsum("kab,kab->ab", elements.conj(), elements).real
-        return Transitions(elements[:, :kept, :kept].transpose(1, 2, 0), strength, energies - energies[:, None])
+            elements = space.between(self.stacked, frame.vectors)
+        if frame.cluster is not self.frames.numbers:  # degenerate levels share one energy
+            energies = np.append(energies[frame.cluster], energies[kept:])
+        return Transitions(elements, kept, energies)
 
 
 def _diagonals_between(diagonals: Sequence[np.ndarray], vectors: np.ndarray) -> np.ndarray:
@@ -151,17 +149,3 @@ def _diagonals_between(diagonals: Sequence[np.ndarray], vectors: np.ndarray) -> 
 def _fingerprint(operators: Sequence[Any]) -> bytes:
     stacked = sparse.vstack(operators, "csr")
     return sha1(b"".join(part.tobytes() for part in (stacked.data, stacked.indices, stacked.indptr))).digest()
-
-
-@kernel()
-def _grouped(frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple[np.ndarray, np.ndarray]:
-    pairs, starts = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32)
-    count, last = 0, -np.inf
-    for i in range(len(order)):
-        pairs[i, 0], pairs[i, 1] = pair = divmod(np.uint32(order[i]), np.uint32(kept))
-        if frequency[pair] - last > resolution:
-            starts[count] = i
-            count += 1
-        last = frequency[pair]
-    starts[count] = len(order)
-    return pairs, starts[: count + 1]

@@ -24,38 +24,44 @@ class Secular:
 
 def dissipator(couplings: Sequence[Coupling], frame: Frame) -> Dissipator:
     """The jumps of all the baths, whose channels are numbered on from one bath to the next."""
-    parts = []
+    parts, frames = [], couplings[0].frames
     for coupling in couplings:
         found = coupling.transitions(frame)
-        gamma = coupling.rates(frame)
-        parts.append((*_weigh(found.elements.copy(), gamma, frame.cluster), gamma * found.strength))
+        parts.append(_weigh(found.with_guards, coupling.rates(frame), frame.cluster))
     jumps, loss, rates = parts[0]
     for more in parts[1:]:
         jumps, loss, rates = np.concatenate([jumps, more[0]], axis=2), loss + more[1], rates + more[2]
-    return Dissipator(jumps, loss, *coupling.groups(frame), coupling.frames.sector, rates, jumps)
+    order = found.frequency[: frames.levels, : frames.levels].argsort(None)
+    pairs, starts = _grouped(found.frequency, order, frames.levels, frames.resolution)
+    return Dissipator(jumps, loss, pairs, starts, frames.sector, rates, jumps)
 
 
 def _lamb_shift(coupling: Coupling, frame: Frame) -> np.ndarray:
     """H_LS = sum S(w) L^+ L, between the kept levels."""
-    kept = _within_clusters(coupling.transitions(frame).elements.copy(), coupling.shift(frame), frame.cluster)
+    kept = _within_clusters(coupling.transitions(frame).with_guards, coupling.shift(frame), frame.cluster)
     return kept + coupling.shift_by_dropped(frame) * (frame.cluster[:, None] == frame.cluster)
 
 
 @kernel(error_model="numpy")
-def _weigh(elements: np.ndarray, gamma: np.ndarray, cluster: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The jumps, written over the elements, and the loss."""
-    loss = _within_clusters(elements, gamma, cluster)
-    for a in range(len(elements)):
-        for b in range(len(elements)):
-            root = np.sqrt(gamma[a, b])
-            for k in range(elements.shape[2]):
-                elements[a, b, k] *= root
-    return elements, loss
+def _weigh(elements: np.ndarray, gamma: np.ndarray, cluster: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The jumps, the loss and the rates, from the elements by (k, a, b)."""
+    kept = len(cluster)
+    jumps, rates = np.empty((kept, kept, len(elements)), elements.dtype), np.empty(gamma.shape)
+    for a in range(len(gamma)):
+        for b in range(len(gamma)):
+            root, rate = np.sqrt(gamma[a, b]), 0.0
+            for k in range(len(elements)):
+                jump = root * elements[k, a, b]
+                rate += jump.real**2 + jump.imag**2
+                if a < kept and b < kept:
+                    jumps[a, b, k] = jump
+            rates[a, b] = rate
+    return jumps, _within_clusters(elements, gamma, cluster), rates
 
 
 @kernel()
 def _within_clusters(elements: np.ndarray, weight: np.ndarray, cluster: np.ndarray) -> np.ndarray:
-    """sum over a and k of weight[a, b] conj(elements[a, b, k]) elements[a, d, k], for degenerate b and d."""
+    """sum over a and k of weight[a, b] conj(elements[k, a, b]) elements[k, a, d], for degenerate b and d."""
     total = np.zeros((len(cluster), len(cluster)), elements.dtype)
     for b in range(len(cluster)):
         for d in range(cluster[b], len(cluster)):
@@ -63,7 +69,22 @@ def _within_clusters(elements: np.ndarray, weight: np.ndarray, cluster: np.ndarr
                 break
             entry = total[b, d]
             for a in range(len(cluster)):
-                for k in range(elements.shape[2]):
-                    entry += weight[a, b] * elements[a, b, k].conjugate() * elements[a, d, k]
+                for k in range(len(elements)):
+                    entry += weight[a, b] * elements[k, a, b].conjugate() * elements[k, a, d]
             total[b, d] = entry
     return total
+
+
+@kernel()
+def _grouped(frequency: np.ndarray, order: np.ndarray, kept: int, resolution: float) -> tuple[np.ndarray, np.ndarray]:
+    """Every (a, b) of the kept levels by rising frequency; and where each Bohr frequency begins, and the end."""
+    pairs, starts = np.empty((len(order), 2), np.int32), np.empty(len(order) + 1, np.int32)
+    count, last = 0, -np.inf
+    for i in range(len(order)):
+        pairs[i, 0], pairs[i, 1] = pair = divmod(np.uint32(order[i]), np.uint32(kept))
+        if frequency[pair] - last > resolution:
+            starts[count] = i
+            count += 1
+        last = frequency[pair]
+    starts[count] = len(order)
+    return pairs, starts[: count + 1]

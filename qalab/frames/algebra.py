@@ -7,6 +7,7 @@ that is cast to uint64 cannot count from the end, which lets its loop use vector
 import numpy as np
 
 from qalab.compiled import kernel
+from qalab.frames.product import product
 
 
 @kernel()
@@ -92,20 +93,20 @@ def rebase(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarra
 
 
 @kernel()
-def nearest_unitary(contraction: np.ndarray) -> np.ndarray:
-    """The unitary factor of a matrix whose singular values are at most 1."""
-    matrix = contraction
+def nearest_unitary(given: np.ndarray) -> np.ndarray:
+    """The unitary factor of a matrix. It is quick if that is nearly unitary already."""
+    matrix = given
     for _ in range(8):  # Newton-Schulz converges quadratically, and is far cheaper than an SVD
-        gram = adjoint(matrix) @ matrix
+        gram = product(adjoint(matrix), matrix)
         defect = norm(gram, -1.0)
         if defect > 0.9:
             break
         if defect < 1e-14:
             return matrix
-        matrix = matrix @ affine(gram, -0.5, 1.5)
+        matrix = product(matrix, affine(gram, -0.5, 1.5))
         if defect < 1e-8:
             return matrix
-    left, _, right = np.linalg.svd(contraction)
+    left, _, right = np.linalg.svd(given)
     return left @ right
 
 
@@ -116,11 +117,11 @@ def log_unitary(unitary: np.ndarray) -> np.ndarray:
     while norm(unitary, -1.0) > 0.3 and factor < 64:
         unitary, factor = nearest_unitary(affine(unitary, 0.5, 0.5)), 2 * factor
     sinh = affine(unitary - adjoint(unitary), 0.5, 0.0)
-    square = sinh @ sinh
+    square = product(sinh, sinh)
     series = affine(square.copy(), 35 / 1152, -5 / 112)
     for coefficient in (3 / 40, -1 / 6, 1.0):
-        series = affine(square @ series, 1.0, coefficient)
-    return affine(sinh @ series, factor, 0.0)
+        series = affine(product(square, series), 1.0, coefficient)
+    return affine(product(sinh, series), factor, 0.0)
 
 
 @kernel()
@@ -130,9 +131,9 @@ def exponential(matrix: np.ndarray, time: float) -> np.ndarray:
     small = affine(matrix.copy(), time / 2.0**squarings, 0.0)
     result = affine(small.copy(), 1 / 11, 1.0)
     for order in range(10, 0, -1):
-        result = affine(small @ result, 1 / order, 1.0)
+        result = affine(product(small, result), 1 / order, 1.0)
     for _ in range(squarings):
-        result = result @ result
+        result = product(result, result)
     return result
 
 
@@ -140,10 +141,10 @@ def exponential(matrix: np.ndarray, time: float) -> np.ndarray:
 def conjugate(unitary: np.ndarray, rho: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """U rho U^+ for matrices that are block diagonal."""
     if len(bounds) == 2:
-        return unitary @ rho @ adjoint(unitary)
+        return product(product(unitary, rho), adjoint(unitary))
     result = np.zeros_like(rho)
     for sector in range(len(bounds) - 1):
         low, high = bounds[sector], bounds[sector + 1]
         part = block(unitary, low, high)
-        put_block(result, low, part @ block(rho, low, high) @ adjoint(part))
+        put_block(result, low, product(product(part, block(rho, low, high)), adjoint(part)))
     return result

@@ -1,6 +1,7 @@
 """The lowest levels of H at each point of the path."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +57,9 @@ class Frames:
         self.bounds = np.cumsum([0, *self.counts])
         self.sector = np.repeat(np.arange(len(self.counts)), self.counts)
         self.same_sector = self.sector[:, None] == self.sector
-        self.first_of_sector = np.diff(self.sector, prepend=-1) > 0
+        self._followers = [a for low, high in pairwise(self.bounds.tolist()) for a in range(low + 1, high)]
         self.levels = int(self.bounds[-1])
+        self.numbers = model.memo.keep(("numbers", self.levels), lambda: np.arange(self.levels))
         self.truncated = self.levels < space.size
         self.memo, self.key = model.memo, repr((space.key, self.levels, resolution))  # a string keeps its hash
 
@@ -86,16 +88,22 @@ class Frames:
                 blocks = self.space.lowest(coefficients, self.space.sizes)
             blocks = list(map(settle_cut, blocks, self.counts, self.solved))
         energies, vectors = blocks[0] if len(blocks) == 1 else self._gather(blocks)
-        vectors = np.ascontiguousarray(vectors)
-        apart = self.first_of_sector.copy()
-        apart[1:] |= energies[1 : self.levels] - energies[: self.levels - 1] > self.resolution
-        return Frame(place, coefficients, energies, vectors, np.maximum.accumulate(apart * np.arange(self.levels)))
+        return Frame(place, coefficients, energies, np.ascontiguousarray(vectors), self._clusters(energies))
+
+    def _clusters(self, energies: np.ndarray) -> np.ndarray:
+        """If no level is degenerate, this is `numbers` itself."""
+        listed, cluster = energies.tolist(), self.numbers
+        for a in self._followers:
+            if listed[a] - listed[a - 1] <= self.resolution:
+                cluster = cluster.copy() if cluster is self.numbers else cluster
+                cluster[a] = cluster[a - 1]
+        return cluster
 
     def _end(self, frame: Frame) -> End:
         terms = self.memo.get(
             (self.key, frame.place, "terms"), lambda: self.space.between(self.space.stacked_terms, frame.kept)
         )
-        return frame.energies, frame.cluster, terms, frame.coefficients
+        return frame.energies, frame.cluster, terms, frame.coefficients, frame.vectors
 
     def _gather(self, blocks: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
         energies = np.concatenate([block[0] for block in blocks])
@@ -110,12 +118,4 @@ class Frames:
 
     def _join(self, old: Frame, new: Frame) -> Link:
         middle = self.coefficients(((old.place[0] + new.place[0]) / 2, (old.place[1] + new.place[1]) / 2))
-        fields = join(
-            new.vectors.conj().T.dot(old.kept),
-            self._end(old),
-            self._end(new),
-            middle,
-            self.bounds,
-            self.resolution,
-        )
-        return Link(*fields)
+        return Link(*join(self._end(old), self._end(new), middle, self.bounds, self.resolution))

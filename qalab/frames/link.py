@@ -2,10 +2,11 @@
 
 In the moving eigenbasis, with u from -1/2 to 1/2 across a step of length h,
 
-    d psi / du = (M + u B) psi,    M = -i h E + K,    B = -i h dE + dK,
+    d psi / du = (M + u B + (u^2 - 1/12) C) psi,    M = -i h E + K,    B = -i h dE + dK,
 
-where K is the turn of the basis. M is solved exactly and u B to first order, with its oscillation integrated in
-closed form (a modified Magnus step). That is of fourth order, and holds however many periods the step spans.
+where K is the turn of the basis. M is solved exactly and the rest to first order, with its oscillation integrated in
+closed form (a modified Magnus step). That is of fourth order, and holds however many periods the step spans. Over many
+periods only K over the gap at the two ends counts, and C bends K so that their mean is right.
 """
 
 from typing import NamedTuple
@@ -13,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qalab.compiled import kernel
-from qalab.frames.algebra import adjoint, block, log_unitary, nearest_unitary, put_block, rebase
+from qalab.frames.algebra import adjoint, affine, block, log_unitary, nearest_unitary, put_block, rebase
 from qalab.frames.gauge import align
-from qalab.frames.small_eigh import LARGEST_COMPLEX, eigh
+from qalab.frames.product import product
+from qalab.frames.small_eigh import LARGEST, eigh
 
-End = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # a frame's energies, clusters, terms and coefficients
+End = tuple[np.ndarray, ...]  # a frame's energies, clusters, terms, coefficients and vectors
 
 
 class Link(NamedTuple):
@@ -25,17 +27,17 @@ class Link(NamedTuple):
 
     bases: np.ndarray  # the old basis, turned to face the new; and the new, reordered and turned to face the old
     follows: np.ndarray  # the new number of each level
-    turn: np.ndarray  # K and dK
+    turn: np.ndarray  # K, dK and C
     energy: np.ndarray  # E at the start, its mean, and E at the end
     crosses: bool  # whether any levels change their order
     escape: np.ndarray  # each level's overlap squared with the dropped levels; and the same over their gaps squared
 
 
 @kernel(error_model="numpy")
-def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np.ndarray, resolution: float) -> tuple:
-    """The fields of a `Link`, given <new|old> (guard levels below) and the coefficients halfway."""
-    size = bounds[-1]
-    bases, turn = np.zeros((2, size, size), overlap.dtype), np.zeros((2, size, size), overlap.dtype)
+def join(old: End, new: End, middle: np.ndarray, bounds: np.ndarray, resolution: float) -> tuple:
+    """The fields of a `Link`, given the coefficients halfway."""
+    size, overlap = bounds[-1], product(adjoint(new[4]), old[4])
+    bases, turn = np.zeros((2, size, size), overlap.dtype), np.zeros((3, size, size), overlap.dtype)
     follows, energy, crosses = np.empty(size, np.int64), np.empty((3, size)), False
     for sector in range(len(bounds) - 1):
         low, high = bounds[sector], bounds[sector + 1]
@@ -59,15 +61,19 @@ def join(overlap: np.ndarray, old: End, new: End, middle: np.ndarray, bounds: np
                 crosses |= gap0 * gap1 < 0
                 # K = dH/du over the gap, which is of no use where the gap closes
                 if gap0 * gap1 > max((100 * resolution) ** 2, (gap0 - gap1) ** 2):
-                    change[a, b] = slope1[a, b] / gap1 - slope0[a, b] / gap0
+                    turn0, turn1 = slope0[a, b] / gap0, slope1[a, b] / gap1
+                    change[a, b], gap = turn1 - turn0, energy[1, low + a] - energy[1, low + b]
+                    turn[2, low + a, low + b] = 3 * gap * (turn0 / gap0 + turn1 / gap1)
         put_block(bases[0], low, old_basis)
         put_block(bases[1], low, new_basis)
         put_block(turn[1], low, change)
-        product = change @ log  # log W holds the commutator of these as well as K
+        mixed = product(change, log)  # log W holds the commutator of these as well as K
         for a in range(high - low):
             for b in range(high - low):
-                turn[0, low + a, low + b] = log[a, b] - (product[a, b] - product[b, a].conjugate()) * (1 / 12)
-    return bases, follows, turn, energy, crosses, _escape(overlap, old[0], new[0], resolution)
+                turn[0, low + a, low + b] = mean = log[a, b] - (mixed[a, b] - mixed[b, a].conjugate()) * (1 / 12)
+                if turn[2, low + a, low + b] != 0:
+                    turn[2, low + a, low + b] -= 6 * mean
+    return bases, follows, turn, energy, crosses, _escape(overlap, size, old[0], new[0], resolution)
 
 
 @kernel()
@@ -81,9 +87,8 @@ def _combine(terms: np.ndarray, weights: np.ndarray, low: int, basis: np.ndarray
 
 
 @kernel()
-def _escape(overlap: np.ndarray, old: np.ndarray, new: np.ndarray, resolution: float) -> np.ndarray:
-    solved, kept = overlap.shape
-    escape = np.zeros((2, kept))
+def _escape(overlap: np.ndarray, kept: int, old: np.ndarray, new: np.ndarray, resolution: float) -> np.ndarray:
+    solved, escape = len(overlap), np.zeros((2, kept))
     for b in range(kept if solved > kept else 0):
         rest, gap = 1.0, 0.0
         for a in range(solved):
@@ -106,10 +111,11 @@ def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarr
         low, high = bounds[sector], bounds[sector + 1]
         size = high - low
         before, after = block(link.bases[0], low, high), block(link.bases[1], low, high)
-        mean, drift = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)  # i M and B
+        mean, drift = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)
         for a in range(size):
             for b in range(size):
-                mean[a, b], drift[a, b] = 1j * link.turn[0, low + a, low + b], link.turn[1, low + a, low + b]
+                mean[a, b] = 1j * link.turn[0, low + a, low + b]
+                drift[a, b] = link.turn[1, low + a, low + b] + 1j * link.turn[2, low + a, low + b]
             mean[a, a] += duration * link.energy[1, low + a]
             drift[a, a] -= 1j * duration * (link.energy[2, low + a] - link.energy[0, low + a])
         if len(shifts):
@@ -122,26 +128,27 @@ def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarr
 
 @kernel(error_model="numpy")
 def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
-    """exp(M/2) exp(int u exp(-M u) B exp(M u) du) exp(M/2)."""
-    if len(mean) <= LARGEST_COMPLEX:
-        phases, modes = eigh(mean)
+    """exp(M/2) exp(int exp(-M u) (u B + (u^2 - 1/12) C) exp(M u) du) exp(M/2), given i M and B + i C."""
+    if len(mean) <= LARGEST:
+        phases, back = eigh(mean)
     else:
         phases, columns = np.linalg.eigh(mean)
-        modes = columns.copy()
-    half = np.exp(-0.5j * phases)
-    kick = adjoint(modes) @ drift @ modes
+        back = adjoint(columns.copy())
+    half, modes = np.exp(-0.5j * phases), adjoint(back)
+    kick = product(product(back, drift), modes)
     for a in range(len(kick)):
         for b in range(a):
             angle, wave = phases[a] - phases[b], half[b] * half[a].conjugate()
-            moment = angle / 12 if angle < 1e-3 else (2 * wave.imag - wave.real * angle) / angle**2
-            kick[a, b] *= -0.5j * moment
+            of_b = angle / 12 if abs(angle) < 1e-3 else (2 * wave.imag - wave.real * angle) / angle**2
+            of_c = -(angle**2) / 360 if abs(angle) < 0.03 else (wave.imag / 3 - 2 * of_b) / angle
+            kick[a, b] = 0.5j * ((of_b - of_c) * kick[a, b] - (of_b + of_c) * kick[b, a].conjugate())
             kick[b, a] = -kick[a, b].conjugate()
-        kick[a, a] = 1
-    inverse = np.linalg.inv(kick)  # of 1 - X/2, for Cayley's form of exp(X), which is exactly unitary
+        kick[a, a] = 0
+    kick = nearest_unitary(affine(product(kick, affine(kick.copy(), 0.5, 1.0)), 1.0, 1.0))
     for a in range(len(kick)):
         for b in range(len(kick)):
-            kick[a, b] = (2 * inverse[a, b] - (a == b)) * half[a] * half[b]
-    return modes @ kick @ adjoint(modes)
+            kick[a, b] *= half[a] * half[b]
+    return product(product(modes, kick), back)
 
 
 @kernel()

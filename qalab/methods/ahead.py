@@ -42,4 +42,4 @@ class Ahead:
     def _solve(self, place: Place) -> None:
         frame = self.frames.at(place)
         for coupling in self.couplings:
-            coupling.transitions(frame)
+            _ = coupling.transitions(frame).strength

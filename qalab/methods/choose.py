@@ -13,6 +13,7 @@ from qalab.equations.secular import Secular
 from qalab.equations.ule import UniversalLindblad
 from qalab.frames.frame import Frames, resolution_of
 from qalab.frames.matrix_free import Hamiltonian, Terms
+from qalab.frames.small_space import by_kernels
 from qalab.limits import FEW, LEVELS
 from qalab.methods.collocation.stepper import Collocation
 from qalab.methods.explicit import Explicit
@@ -34,7 +35,10 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
     real = frames.space.stacked_terms.dtype.kind == "f" and bool(setup.baths) and not keep_steps
     turning = _turning(setup) if real and (auto or setup.quiet or levels > FEW) else 0
     slow = real and not setup.protocol.pulses and turning > SLOW and (levels > FEW or setup.tol >= FINEST)
-    splitting = partial(Stepper, replayed=keep_steps)
+
+    def splitting(setup: Setup, frames: Frames) -> Stepper:
+        return Stepper(setup, by_kernels(frames), replayed=keep_steps)
+
     if auto:
         ule = replace(setup, equation=UniversalLindblad(), secular_limit=None)
         if compiling := slow and levels <= FEW and not compiled.is_ready(split_twice):
@@ -54,7 +58,7 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
             return
     elif kind is Secular and slow and levels > MANY and setup.resolution == resolution_of(setup.model):
         yield replace(setup, secular_limit=None), SlowCoherences
-    if isinstance(Stepper(setup, frames).node(setup.timeline.start).generator, FullGenerator):
+    if kind is not Secular and isinstance(Stepper(setup, frames).node(setup.timeline.start).generator, FullGenerator):
         yield setup, Collocation
         yield setup, partial(Collocation, resolve_phases=True)
     else:

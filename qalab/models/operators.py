@@ -38,7 +38,9 @@ def diagonal(values: np.ndarray) -> sparse.csr_array:
 
 def spin(qubit: int, qubits: int) -> np.ndarray:
     """Z of one qubit in each basis state."""
-    return (1 - 2 * (np.arange(2**qubits) >> (qubits - 1 - qubit) & 1)).astype(np.int8)
+    values = np.ones((1 << qubit, 2, 1 << (qubits - 1 - qubit)), np.int8)
+    values[:, 1] = -1
+    return values.ravel()
 
 
 def transverse(qubits: int, among: Iterable[int] | None = None) -> sparse.csr_array:

@@ -55,6 +55,6 @@ class ProblemModel(Model):
         """Returns sum J_ij Z_i Z_j in each basis state, over all couplers or those that `among` selects."""
         self.require_quantum_size()
         _, pairs, couplings = self.problem.indexed()
-        spins = {i: spin(i, self.qubits) for i in np.unique(pairs[among])}
+        spins = {i: spin(i, self.qubits) for i in set(pairs[among].flat)}
         terms = (value * (spins[i] * spins[j]) for (i, j), value in zip(pairs[among], couplings[among]))
         return sum(terms, np.zeros(self.dimension))

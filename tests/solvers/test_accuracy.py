@@ -178,7 +178,7 @@ def test_kept_frames_change_nothing_and_are_used_again(monkeypatch):
     model = linear(NARROW)
     first = qa.master_equation(model, qa.forward(50), bath())
     qa.master_equation(model, qa.forward(500), bath(temperature=1))
-    monkeypatch.setattr("qalab.frames.space.lowest_pairs", None)
+    monkeypatch.setattr("qalab.frames.frame.Frames._solve", None)
     assert qa.master_equation(model, qa.forward(50), bath()).data.identical(first.data)
 
 

@@ -18,6 +18,12 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
     members, values = np.empty(pairs.shape, np.uint32), np.empty(len(pairs), np.complex128)
     zero = (len(starts) - 1) // 2  # the frequencies are symmetric, and rho at -w is the adjoint of rho at w
     for group in range(zero, len(starts) - 1):
+        if starts[group + 1] - starts[group] == 1 and group != zero:
+            a, c = pairs[starts[group], 0], pairs[starts[group], 1]
+            if sector[a] == sector[c] and not abs(rho[a, c].real) + abs(rho[a, c].imag) < NEGLIGIBLE:
+                result[a, c] = rho[a, c] * np.exp(time * entry(jumps, loss, a, c, a, c))
+                result[c, a] = result[a, c].conjugate()
+            continue
         count, size = 0, 0.0
         for i in range(starts[group], starts[group + 1]):
             a, c = pairs[i, 0], pairs[i, 1]
@@ -27,11 +33,7 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
                 count += 1
         if size < NEGLIGIBLE:
             continue
-        if count == 1 and group != zero:
-            a, c = members[0, 0], members[0, 1]
-            values[0] *= np.exp(time * entry(jumps, loss, a, c, a, c))
-        else:
-            _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values[:count], time)
+        _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values[:count], time)
         for i in range(count):
             a, c = members[i, 0], members[i, 1]
             result[a, c] = values[i]
@@ -53,35 +55,36 @@ def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, value
         speed = norm(generator, 0.0)
     pieces = int(speed * time / 4) + 1
     if written and 150 * (pieces - 1) > count * (10 + np.log2(pieces)):  # stiff: squaring is cheaper than stepping
-        for i, value in enumerate(_times(exponential(generator, time), values)):
-            values[i] = value
+        _times(exponential(generator, time), values.copy(), values)
         return
+    change = np.empty_like(values)
     for _ in range(pieces):
         term = values.copy()
         for order in range(1, 60):
-            term = _times(generator, term) if written else _apply(jumps, loss, members, term)
-            size = 0.0
+            if written:
+                _times(generator, term, change)
+            else:
+                _apply(jumps, loss, members, term, change)
+            size, step = 0.0, time / pieces / order
             for i in range(count):
-                term[i] *= time / pieces / order
+                term[i] = complex(step * change[i].real, step * change[i].imag)
                 values[i] += term[i]
                 size += abs(term[i].real) + abs(term[i].imag)
             if size < NEGLIGIBLE:
                 break
 
 
-@kernel(fastmath=True)
-def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    result = np.empty_like(vector)
+@kernel(fastmath=True, allocates=False)
+def _times(matrix: np.ndarray, vector: np.ndarray, result: np.ndarray) -> None:
     for i in range(len(vector)):
         total = 0j
         for j in range(len(vector)):
             total += matrix[i, j] * vector[j]
         result[i] = total
-    return result
 
 
 @kernel()
-def _apply(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _apply(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.ndarray, result: np.ndarray) -> None:
     """D on one large block, by matrix products and without its generator."""
     size = len(loss)
     rho, operator = np.zeros((size, size), np.complex128), np.empty((size, size), np.complex128)
@@ -94,7 +97,5 @@ def _apply(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.
             for b in range(size):
                 operator[a, b] = jumps[a, b, k]
         change = change + operator @ rho @ operator.conj().T
-    result = np.empty_like(values)
     for i in range(len(values)):
         result[i] = change[members[i, 0], members[i, 1]]
-    return result

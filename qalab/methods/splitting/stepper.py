@@ -69,7 +69,7 @@ class Stepper:
 
     def __init__(self, setup: Setup, frames: Frames, replayed: bool = False) -> None:
         """Steps that will be `replayed` by trajectories must be right with no mending of their populations."""
-        self.frames, self.tol, self.replayed, self.numbers = frames, setup.tol, replayed, np.arange(frames.levels)
+        self.frames, self.tol, self.replayed = frames, setup.tol, replayed
         self.equation, self.couplings = setup.equation, setup.couplings(frames)
         self.ahead = Ahead(frames, self.couplings)
         self.steady = getattr(self.equation, "steady", False)
@@ -172,8 +172,8 @@ class Stepper:
     def _orders(self, first: Step, second: Step) -> np.ndarray:
         """Where the levels of the start are at each node. It is empty if the populations may not be mended."""
         assert first.link and second.link
-        numbers, clusters = self.numbers, (node.frame.cluster for node in (first.start, first.end, second.end))
-        if self.replayed or any(each.tobytes() != numbers.tobytes() for each in clusters):
+        numbers, start, middle, end = self.frames.numbers, first.start.frame, first.end.frame, second.end.frame
+        if self.replayed or not start.cluster is middle.cluster is end.cluster is numbers:
             return NO_ORDERS
         return np.array([numbers, first.link.follows, second.link.follows[first.link.follows]])
 
