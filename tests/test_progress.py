@@ -106,3 +106,14 @@ def test_the_time_left_learns_how_dear_the_crossings_are(clock, surprise):
     late = (moments > moments[-1] / 2) & (moments < moments[-1])
     ratios = (moments * (1 / np.array(told) - 1))[late] / (moments[-1] - moments[late])
     assert ratios.min() > 0.5 and ratios.max() < 2
+
+
+def test_the_end_of_a_degenerate_problem_is_expected_to_be_dear_and_that_of_a_glass_is_not():
+    def end_over_start(couplers):
+        model = qa.ising([0] * 8, {(i, (i + 1) % 8): J for i, J in enumerate(couplers)}, qa.schedules.advantage())
+        setup = Setup.checked(model, qa.forward(20 * qa.us), None, None, None, 1e-3, None)
+        setup.add_bath(qa.Ohmic())
+        base = effort._costs(setup, 256)[0]
+        return base[-2] / base[2]
+
+    assert end_over_start([0.1] * 8) > 3 * end_over_start(0.1 * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]) / 3)

@@ -1,7 +1,8 @@
 """What part of its time a run in the eigenframes has taken, since its pieces cost very different amounts.
 
-Each piece has a base cost. In a slow run on many levels the crossings add to it, where the flips rival the diagonal of
-H. How much they add depends on the state, so that is learnt as the run goes. The numbers are fitted to timed runs.
+Each piece has a base cost, which is higher where weak flips leave many levels degenerate. In a slow run on many levels
+the crossings add to it, where the flips rival the diagonal of H. How much they add depends on the state, so that is
+learnt as the run goes. The numbers are fitted to timed runs.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ def by_effort(setup: Setup, levels: int, report: Report) -> Report:
         return report
     bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup, levels))
     edges, began, quickest, told = np.linspace(0, 1, len(bases)), working_time(), np.inf, 0.0
-    prior = 4 * crossings[-1] + 1e-9  # the weight of what was expected, beside what has been seen
+    prior = 3 * crossings[-1] + 1e-9  # the weight of what was expected, beside what has been seen
 
     def tell(fraction: float) -> None:
         nonlocal quickest, told
@@ -42,10 +43,21 @@ def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
     diagonal = coefficients @ [abs(each.diagonal()).mean() for each in model.operators]
     flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
     ratio = np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99)
-    thermal, mixing = 12 * np.exp(-np.square(np.log(ratio / 1.4) / 1.35)), np.minimum(ratio, 1) ** 2
+    thermal, mixing = 13 * np.exp(-np.square(np.log(ratio / 1.4) / 1.35)), np.minimum(ratio, 1) ** 2
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
     back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
-    cooling = sum(float(bath.rate(0.0)) for bath in setup.baths) * np.cumsum(mixing * np.diff(setup.timeline.edges))
+    cooling = setup.dephasing * np.cumsum(mixing * np.diff(setup.timeline.edges))
     moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
-    base = np.where(moving, 1, 0.45) + 0.7 * (np.arange(len(pieces)) == 0)
-    return base, (thermal + 90 * back * mixing * np.exp(-cooling / 2)) * moving * slow * min(levels / 256, 2)
+    crowd, weak = _crowding(setup, levels), (setup.heat / 12 * (model.qubits or 1)) ** 2
+    lasting = crowd * min(levels, 256) / 14 * weak / (weak + flips**2 + 1e-99)
+    base = np.where(moving, 1, 0.45) * (1 + slow * lasting) + 0.7 * (np.arange(len(pieces)) == 0)
+    crossings = (thermal + 80 * back * mixing * np.exp(-cooling / 2)) * (1 - crowd / 2)
+    return base, crossings * moving * slow * min(levels / 256, 2)
+
+
+def _crowding(setup: Setup, levels: int) -> float:
+    """From 0 to 1, as each of the problem's lowest levels has no equals or many."""
+    if len(setup.model.sectors) > 1 or (energies := setup.model.problem_energies) is None:
+        return 0.0
+    _, counts = np.unique(np.round(np.sort(energies)[:levels] / (np.ptp(energies) or 1), 9), return_counts=True)
+    return min(float(counts @ (counts - 1)) / levels / 8, 1)

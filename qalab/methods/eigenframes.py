@@ -175,7 +175,7 @@ def in_eigenframes(
 
 def _likely_levels(setup: Setup) -> int:
     """A guess, to spare tries that would fail: the bit strings that the start or the bath fills at weak flips."""
-    model, heat = setup.model, max((getattr(bath, "temperature", 0) for bath in setup.baths), default=0)
+    model, heat = setup.model, setup.heat
     if not heat or len(model.sectors) > 1 or model.dimension <= FEW or not model.qubits:
         return 1
     needed = [1]

@@ -120,6 +120,16 @@ class Setup:
         return resolution_of(self.model, self.baths if isinstance(self.equation, SECULAR) else ())
 
     @property
+    def heat(self) -> float:
+        """The highest temperature that a bath names, in rad/ns."""
+        return max((getattr(bath, "temperature", 0) for bath in self.baths), default=0)
+
+    @property
+    def dephasing(self) -> float:
+        """The baths' rate at zero frequency, in 1/ns."""
+        return sum(float(bath.rate(0.0)) for bath in self.baths)
+
+    @property
     def best(self) -> np.ndarray | None:
         """Which basis states solve the problem; None if there is none, or the protocol does not end at s = 1."""
         return self.model.best_states if self.protocol.points[-1, 1] == 1 else None

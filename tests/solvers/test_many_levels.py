@@ -110,13 +110,17 @@ def test_a_step_that_ends_at_the_edge_of_an_avoided_crossing_is_halved(only):
         ([2.5, -2.5, 2.5, -2.5], [-2.5, 2.5, 0, -2.5, 0, -2.5], qa.forward(4200), None, "collective"),
     ],
 )
-def test_many_levels_keep_the_coherences_that_third_levels_feed(h, J, protocol, initial, coupling, only, monkeypatch):
+@pytest.mark.parametrize("room", [1000, 3])
+def test_many_levels_keep_the_coherences_that_third_levels_feed(
+    h, J, protocol, initial, coupling, room, only, monkeypatch
+):
     model = qa.ising(np.divide(h, 5), dict(zip(combinations(range(4), 2), np.divide(J, 5))), ADVANTAGE)
     anneal = model, protocol, qa.Ohmic(coupling=coupling)
     right = solve(*anneal, tol=1e-4, initial=initial)
     only(SlowCoherences)
     monkeypatch.setattr(slow, "FEW", 0)
     monkeypatch.setattr(slow, "CROWD", np.inf)
+    monkeypatch.setattr(slow, "MOST_PAIRS", room)
     np.testing.assert_allclose(solve(*anneal, initial=initial).probabilities, right.probabilities, atol=1e-3)
 
 

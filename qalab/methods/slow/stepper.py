@@ -106,10 +106,12 @@ class SlowCoherences(Stepper):
         tol = self.tol / max(1, 3 * pairs.filled.max(), self.taken / max(len(state), 16))
         if max(pairs.misplaced(pairs.filled), pairs.jolted()) > tol:
             return None
-        kept, neglected, crowded = self._keep(pairs, tol)
+        lasting = self._lasting(pairs, tol)
+        kept, neglected, crowded = self._keep(pairs, lasting, tol)
         if neglected > tol:
             return None
-        if not crowded and length > self.duration / 200 and (kept & (pairs.angle > 3)).sum() > self.most_fast:
+        fast = kept & (pairs.angle > 3) & ~lasting
+        if not crowded and length > self.duration / 200 and fast.sum() > self.most_fast:
             return None  # half a step needs far fewer of those, and its cost goes as their cube
         accuracy = max(tol / 300, 1e-13)
         if crowded:
@@ -127,19 +129,26 @@ class SlowCoherences(Stepper):
         self.taken += 1
         return found
 
-    def _keep(self, pairs: Pairs, tol: float) -> tuple[np.ndarray, float, bool]:
+    def _lasting(self, pairs: Pairs, tol: float) -> np.ndarray:
+        """The pairs that a step of any length carries, whatever their effect seems to be."""
+        slow = pairs.slow & self.frames.same_sector
+        if self.frames.levels <= FEW:
+            return np.zeros_like(slow)
+        fed = abs(pairs.stages[1].frequency) <= self.resolution  # populations feed no others
+        return slow & fed & pairs.lasting(tol / 10)
+
+    def _keep(self, pairs: Pairs, lasting: np.ndarray, tol: float) -> tuple[np.ndarray, float, bool]:
         """The pairs to carry, what the others would do to a population, and whether those kept are a crowd."""
         effect, levels = pairs.weigh(self.duration) * self.frames.same_sector, self.frames.levels
-        slow, need = pairs.slow & self.frames.same_sector, effect
-        if levels > FEW:
-            fed = abs(pairs.stages[1].frequency) <= self.resolution  # populations feed no others
-            need = pairs.pooled(effect) + tol / 50 * (slow & fed & pairs.lasting(tol / 10))
-        kept = wanted = (need > tol / 100) | (slow & (levels <= FEW))
+        slow, bar = pairs.slow & self.frames.same_sector, tol / 100
+        need = pairs.pooled(effect) + 2 * bar * lasting if levels > FEW else effect
+        kept = wanted = (need > bar) | (slow & (levels <= FEW))
         if too_many := wanted.sum() > 2 * MOST_PAIRS:
             kept = need > np.partition(need, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
         neglected = (effect * ~kept).sum(axis=1).max()
         stuck = too_many and neglected > tol and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS  # on degenerate levels
-        if self.resolution == np.inf and levels > FEW and (stuck or kept.sum() > CROWD * levels):
+        crowded = stuck or kept.sum() > CROWD * levels or lasting.sum() > 2 * MOST_PAIRS
+        if crowded and self.resolution == np.inf and levels > FEW:
             return wanted | slow, (effect * ~(wanted | slow)).sum(axis=1).max(), True
         if stuck and pairs.length < self.duration / 1000:
             raise PhasesMatter
@@ -174,4 +183,4 @@ def _margin(setup: Setup) -> float:
     """
     if (np.diff(setup.protocol.points[:, 1]) >= 0).all():
         return 6.0
-    return float(np.clip(sum(bath.rate(0.0) for bath in setup.baths) * setup.protocol.duration / 2, 2.5, 6))
+    return float(np.clip(setup.dephasing * setup.protocol.duration / 2, 2.5, 6))
