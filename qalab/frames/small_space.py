@@ -43,15 +43,15 @@ def _levels(terms: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np
             for b in range(size):
                 hamiltonian[a, b] += coefficients[k] * terms[k * size + a, b]
     values, rows = eigh(hamiltonian)
-    energies, vectors = np.empty(size), np.empty((size, size))
-    for b in range(size):
-        rank = 0
+    vectors = np.empty((size, size))
+    for b in range(size):  # LAPACK's selection sort, so that equal bit strings are numbered as in other frames
+        lowest = b
+        for a in range(b + 1, size):
+            lowest = a if values[a] < values[lowest] else lowest
+        values[b], values[lowest] = values[lowest], values[b]
         for a in range(size):
-            rank += (values[a] < values[b]) | ((values[a] == values[b]) & (a < b))
-        energies[rank] = values[b]
-        for a in range(size):
-            vectors[a, rank] = rows[b, a].real
-    return energies, vectors
+            vectors[a, b], rows[lowest, a] = rows[lowest, a].real, rows[b, a]
+    return values, vectors
 
 
 @kernel()

@@ -36,6 +36,7 @@ def test_small_frames_diagonalise_h_and_find_its_degenerate_levels(fields, s):
     assert isinstance(space, SmallSpace) and frame is not plain
     assert frame.energies == pytest.approx(plain.energies, abs=1e-13)
     assert frame.cluster.tolist() == [np.argmax(abs(frame.energies - e) < 1e-10) for e in frame.energies]
+    assert s < 1 or np.array_equal(abs(frame.kept), abs(plain.kept))
     between = np.tensordot(frame.coefficients, space.between(space.stacked_terms, frame.kept), 1)
     assert between == pytest.approx(np.diag(frame.energies), abs=1e-13)
     assert frame.kept.T @ frame.kept == pytest.approx(np.eye(model.dimension), abs=1e-13)
