@@ -54,35 +54,41 @@ def join(old: End, new: End, middle: np.ndarray, bounds: np.ndarray, resolution:
             first, last = old[0][low + a], new[0][low + heirs[a]]
             energy[0, low + a], energy[2, low + a] = first, last
             energy[1, low + a] = (first + last) / 2 + (slope0[a, a] - slope1[a, a]).real / 12
-        change = np.zeros_like(log)
+        change, bend, passing = _shape_of_turn(slope0, slope1, energy[:, low:high].copy(), resolution)
+        mixed, crosses = product(change, log), crosses or passing
         for a in range(high - low):
-            for b in range(high - low):
-                gap0, gap1 = energy[0, low + a] - energy[0, low + b], energy[2, low + a] - energy[2, low + b]
-                crosses |= gap0 * gap1 < 0
-                # K = dH/du over the gap, which is of no use where the gap closes
-                if gap0 * gap1 > max((100 * resolution) ** 2, (gap0 - gap1) ** 2):
-                    turn0, turn1 = slope0[a, b] / gap0, slope1[a, b] / gap1
-                    change[a, b], gap = turn1 - turn0, energy[1, low + a] - energy[1, low + b]
-                    turn[2, low + a, low + b] = 3 * gap * (turn0 / gap0 + turn1 / gap1)
+            for b in range(high - low):  # log W holds the commutator of dK and K as well as K
+                log[a, b] -= (mixed[a, b] - mixed[b, a].conjugate()) * (1 / 12)
+                bend[a, b] -= 6 * log[a, b] * (bend[a, b] != 0)
         put_block(bases[0], low, old_basis)
         put_block(bases[1], low, new_basis)
+        put_block(turn[0], low, log)
         put_block(turn[1], low, change)
-        mixed = product(change, log)  # log W holds the commutator of these as well as K
-        for a in range(high - low):
-            for b in range(high - low):
-                turn[0, low + a, low + b] = mean = log[a, b] - (mixed[a, b] - mixed[b, a].conjugate()) * (1 / 12)
-                if turn[2, low + a, low + b] != 0:
-                    turn[2, low + a, low + b] -= 6 * mean
+        put_block(turn[2], low, bend)
     return bases, follows, turn, energy, crosses, _escape(overlap, size, old[0], new[0], resolution)
+
+
+@kernel(error_model="numpy")
+def _shape_of_turn(slope0: np.ndarray, slope1: np.ndarray, energy: np.ndarray, resolution: float) -> tuple:
+    """dK and C + 6 K, from K = dH/du over the gap, but 0 where that closes; and whether any gap changes its sign."""
+    change, bend, crosses = np.empty_like(slope0), np.empty_like(slope0), False
+    for a in range(len(change)):
+        for b in range(len(change)):
+            gap0, gap, gap1 = energy[0, a] - energy[0, b], energy[1, a] - energy[1, b], energy[2, a] - energy[2, b]
+            crosses |= gap0 * gap1 < 0
+            over = 1 / (gap0 * gap1) if gap0 * gap1 > max((100 * resolution) ** 2, (gap0 - gap1) ** 2) else 0.0
+            turn0, turn1 = slope0[a, b] * (gap1 * over), slope1[a, b] * (gap0 * over)
+            change[a, b], bend[a, b] = turn1 - turn0, (turn0 * gap1 + turn1 * gap0) * (3 * gap * over)
+    return change, bend, crosses
 
 
 @kernel()
 def _combine(terms: np.ndarray, weights: np.ndarray, low: int, basis: np.ndarray) -> np.ndarray:
     total = np.zeros_like(basis)
-    for k in range(len(terms)):
+    for k, weight in enumerate(weights):
         for a in range(len(basis)):
             for b in range(len(basis)):
-                total[a, b] += weights[k] * terms[k, low + a, np.uint64(low + b)]
+                total[a, b] += weight * terms[k, low + a, np.uint64(low + b)]
     return rebase(total, basis, basis)
 
 
@@ -106,7 +112,7 @@ def _escape(overlap: np.ndarray, kept: int, old: np.ndarray, new: np.ndarray, re
 @kernel()
 def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """U from the old eigenbasis to the new. `shifts` holds the Lamb shift at both ends, or nothing."""
-    unitary = np.zeros(link.turn.shape[1:], np.complex128)
+    turn, energy, unitary = link.turn, link.energy, np.zeros(link.turn.shape[1:], np.complex128)
     for sector in range(len(bounds) - 1):
         low, high = bounds[sector], bounds[sector + 1]
         size = high - low
@@ -114,10 +120,11 @@ def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarr
         mean, drift = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)
         for a in range(size):
             for b in range(size):
-                mean[a, b] = 1j * link.turn[0, low + a, low + b]
-                drift[a, b] = link.turn[1, low + a, low + b] + 1j * link.turn[2, low + a, low + b]
-            mean[a, a] += duration * link.energy[1, low + a]
-            drift[a, a] -= 1j * duration * (link.energy[2, low + a] - link.energy[0, low + a])
+                column = np.uint64(low + b)
+                mean[a, b] = 1j * turn[0, low + a, column]
+                drift[a, b] = turn[1, low + a, column] + 1j * turn[2, low + a, column]
+            mean[a, a] += duration * energy[1, low + a]
+            drift[a, a] -= 1j * duration * (energy[2, low + a] - energy[0, low + a])
         if len(shifts):
             first = rebase(block(shifts[0], low, high), before, before)
             last = rebase(block(shifts[1], low, high), after, after)

@@ -18,12 +18,6 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
     members, values = np.empty(pairs.shape, np.uint32), np.empty(len(pairs), np.complex128)
     zero = (len(starts) - 1) // 2  # the frequencies are symmetric, and rho at -w is the adjoint of rho at w
     for group in range(zero, len(starts) - 1):
-        if starts[group + 1] - starts[group] == 1 and group != zero:
-            a, c = pairs[starts[group], 0], pairs[starts[group], 1]
-            if sector[a] == sector[c] and not abs(rho[a, c].real) + abs(rho[a, c].imag) < NEGLIGIBLE:
-                result[a, c] = rho[a, c] * np.exp(time * entry(jumps, loss, a, c, a, c))
-                result[c, a] = result[a, c].conjugate()
-            continue
         count, size = 0, 0.0
         for i in range(starts[group], starts[group + 1]):
             a, c = pairs[i, 0], pairs[i, 1]
@@ -33,7 +27,11 @@ def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
                 count += 1
         if size < NEGLIGIBLE:
             continue
-        _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values[:count], time)
+        if count == 1 and group != zero:
+            a, c = members[0, 0], members[0, 1]
+            values[0] *= np.exp(time * entry(jumps, loss, a, c, a, c))
+        else:
+            _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values[:count], time)
         for i in range(count):
             a, c = members[i, 0], members[i, 1]
             result[a, c] = values[i]
