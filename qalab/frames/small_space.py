@@ -1,5 +1,6 @@
 """Frames of a few real levels, by kernels. At that size NumPy and LAPACK spend most of their time on being called."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ class SmallSpace(Space):
 
     def __init__(self, space: Space) -> None:
         vars(self).update(vars(space), key=(space.key, "small"))
+        self.stacked_terms = np.ascontiguousarray(space.stacked_terms)  # another layout would be compiled again
+
+    def stack(self, operators: Sequence[Any]) -> Any:
+        return np.ascontiguousarray(super().stack(operators))
 
     def between(self, stacked: Any, columns: np.ndarray) -> np.ndarray:
         return _between(stacked, columns) if stacked.dtype == float else super().between(stacked, columns)
