@@ -21,10 +21,15 @@ class Transitions:
     """All that does not depend on the rate function. The transition b -> a has the index (a, b)."""
 
     def __init__(self, with_guards: np.ndarray, kept: int, energies: np.ndarray) -> None:
-        self.with_guards = with_guards  # <a|A_k|b>, by (k, a, b)
-        self.elements = with_guards[:, :kept, :kept].transpose(1, 2, 0)  # between kept levels, by (a, b, k)
+        self.with_guards, self.kept = with_guards, kept  # <a|A_k|b>, by (k, a, b)
         self.frequency = energies - energies[:, None]  # E_b - E_a, guard levels included
-        self.nbytes = with_guards.nbytes + 2 * self.frequency.nbytes
+        self.groups: tuple[np.ndarray, np.ndarray] | None = None  # by Bohr frequency, once a secular run has asked
+        self.nbytes = with_guards.nbytes + 4 * self.frequency.nbytes
+
+    @property
+    def elements(self) -> np.ndarray:
+        """Those between the kept levels, by (a, b, k)."""
+        return self.with_guards[:, : self.kept, : self.kept].transpose(1, 2, 0)
 
     @cached_property
     def strength(self) -> np.ndarray:
@@ -71,7 +76,7 @@ class Coupling:
 
     def transitions(self, frame: Frame) -> Transitions:
         """The coupling operators between the frame's levels."""
-        return self.frames.memo.get((self.key, frame.place), lambda: self._transitions(frame))
+        return self.frames.memo.get((self.key, frame.place), self._transitions, frame)
 
     def rates(self, frame: Frame) -> np.ndarray:
         """gamma(E_b - E_a), guard levels included. Slow noise also feels how far apart the two levels are."""
@@ -130,7 +135,7 @@ class Coupling:
             elements = _diagonals_between(self.diagonals, frame.vectors)
         else:
             elements = space.between(self.stacked, frame.vectors)
-        if frame.cluster is not self.frames.numbers:  # degenerate levels share one energy
+        if not frame.lone:  # degenerate levels share one energy
             energies = np.append(energies[frame.cluster], energies[kept:])
         return Transitions(elements, kept, energies)
 

@@ -31,9 +31,10 @@ def dissipator(couplings: Sequence[Coupling], frame: Frame) -> Dissipator:
     jumps, loss, rates = parts[0]
     for more in parts[1:]:
         jumps, loss, rates = np.concatenate([jumps, more[0]], axis=2), loss + more[1], rates + more[2]
-    order = found.frequency[: frames.levels, : frames.levels].argsort(None)
-    pairs, starts = _grouped(found.frequency, order, frames.levels, frames.resolution)
-    return Dissipator(jumps, loss, pairs, starts, frames.sector, rates, jumps)
+    if found.groups is None:
+        order = found.frequency[: frames.levels, : frames.levels].argsort(None)
+        found.groups = _grouped(found.frequency, order, frames.levels, frames.resolution)
+    return Dissipator(jumps, loss, *found.groups, frames.sector, rates, jumps)
 
 
 def _lamb_shift(coupling: Coupling, frame: Frame) -> np.ndarray:

@@ -24,6 +24,7 @@ class Frame(NamedTuple):
     energies: np.ndarray  # kept and guard levels
     vectors: np.ndarray  # their columns, in the space's coordinates
     cluster: np.ndarray  # for each kept level, the first level that is degenerate with it
+    lone: bool  # whether none is
 
     @property
     def kept(self) -> np.ndarray:
@@ -59,21 +60,21 @@ class Frames:
         self.same_sector = self.sector[:, None] == self.sector
         self._followers = [a for low, high in pairwise(self.bounds.tolist()) for a in range(low + 1, high)]
         self.levels = int(self.bounds[-1])
-        self.numbers = model.memo.keep(("numbers", self.levels), lambda: np.arange(self.levels))
+        self._numbers = np.arange(self.levels)
         self.truncated = self.levels < space.size
         self.memo, self.key = model.memo, repr((space.key, self.levels, resolution))  # a string keeps its hash
 
     def at(self, place: Place) -> Frame:
         """The frame at (s, gain)."""
-        return self.memo.get((self.key, place), lambda: self._solve(place))
+        return self.memo.get((self.key, place), self._solve, place)
 
     def link(self, old: Frame, new: Frame) -> Link:
         """How the levels of one frame go on in the next."""
-        return self.memo.get((self.key, old.place, new.place), lambda: self._join(old, new))
+        return self.memo.get((self.key, old.place, new.place), self._join, old, new)
 
     def coefficients(self, place: Place) -> np.ndarray:
         """The model's coefficients at (s, gain)."""
-        return self.memo.get(place, lambda: self.model.coefficients(*place))
+        return self.memo.get(place, self.model.coefficients, *place)
 
     def residual(self, places: Iterable[Place]) -> float:
         """The worst |H v - E v| / |H| of the kept levels at these places; 0 unless the space is a reduced basis."""
@@ -88,21 +89,18 @@ class Frames:
                 blocks = self.space.lowest(coefficients, self.space.sizes)
             blocks = list(map(settle_cut, blocks, self.counts, self.solved))
         energies, vectors = blocks[0] if len(blocks) == 1 else self._gather(blocks)
-        return Frame(place, coefficients, energies, np.ascontiguousarray(vectors), self._clusters(energies))
-
-    def _clusters(self, energies: np.ndarray) -> np.ndarray:
-        """If no level is degenerate, this is `numbers` itself."""
-        listed, cluster = energies.tolist(), self.numbers
+        listed, cluster, lone = energies.tolist(), self._numbers, True
         for a in self._followers:
             if listed[a] - listed[a - 1] <= self.resolution:
-                cluster = cluster.copy() if cluster is self.numbers else cluster
+                cluster, lone = cluster.copy() if lone else cluster, False
                 cluster[a] = cluster[a - 1]
-        return cluster
+        return Frame(place, coefficients, energies, np.ascontiguousarray(vectors), cluster, lone)
+
+    def _terms(self, frame: Frame) -> np.ndarray:
+        return self.space.between(self.space.stacked_terms, frame.kept)
 
     def _end(self, frame: Frame) -> End:
-        terms = self.memo.get(
-            (self.key, frame.place, "terms"), lambda: self.space.between(self.space.stacked_terms, frame.kept)
-        )
+        terms = self.memo.get((self.key, frame.place, "terms"), self._terms, frame)
         return frame.energies, frame.cluster, terms, frame.coefficients, frame.vectors
 
     def _gather(self, blocks: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:

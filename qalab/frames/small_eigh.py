@@ -1,4 +1,4 @@
-"""The eigensystem of a small Hermitian matrix, by Householder reflections and the implicit QL method.
+"""The eigensystem of a small Hermitian matrix, by Householder reflections and the QL method.
 
 LAPACK uses the same method at this size, but spends most of its time between its own subroutines.
 Sums must not be reordered here (fastmath's "reassoc"): cached kernels would then round unlike freshly compiled ones.
@@ -73,7 +73,10 @@ def _tridiagonalise(matrix: np.ndarray, scale: float) -> tuple[np.ndarray, np.nd
 
 @kernel(fastmath={"contract"}, error_model="numpy", allocates=False)
 def _diagonalise(diagonal: np.ndarray, beside: np.ndarray, rows: np.ndarray) -> None:
-    """Turn `diagonal` into the eigenvalues, and the rows with it."""
+    """Turn `diagonal` into the eigenvalues, and the rows with it.
+
+    The rotations come from the recurrence of the shifted matrix's minors, so none waits for the last one's square root.
+    """
     size, rounding = len(diagonal), 1e-100
     for a in range(size):
         rounding = max(rounding, 1e-16 * (abs(diagonal[a]) + beside[a]))
@@ -87,19 +90,20 @@ def _diagonalise(diagonal: np.ndarray, beside: np.ndarray, rows: np.ndarray) -> 
         while end < size - 1 and abs(beside[end]) > rounding:
             end += 1
         g = (diagonal[top + 1] - diagonal[top]) / (2 * beside[top])
-        g = diagonal[end] - diagonal[top] + beside[top] / (g + np.copysign(np.sqrt(g * g + 1), g))  # Wilkinson's shift
-        sin, cos, moved = 1.0, 1.0, 0.0
+        shift = diagonal[top] - beside[top] / (g + np.copysign(np.sqrt(g * g + 1), g))  # Wilkinson's
+        minor, last, square, length, over, sin = diagonal[end] - shift, 1.0, 1.0, 1.0, 1.0, 0.0
+        carried = minor
         for i in range(end - 1, top - 1, -1):
-            bulge, b = sin * beside[i], cos * beside[i]
-            beside[i + 1] = length = np.sqrt(bulge * bulge + g * g)
-            sin, cos = bulge / length, g / length
-            g = diagonal[i + 1] - moved
-            r = (diagonal[i] - g) * sin + 2 * cos * b
-            moved = sin * r
-            diagonal[i + 1], g = g + moved, cos * r - b
+            if square < 1e-100:
+                minor, last, square, length, over = minor * over, last * over, 1.0, 1.0, 1.0
+            link, square = beside[i] * length, minor * minor + beside[i] ** 2 * square
+            minor, last = minor * (diagonal[i] - shift) - beside[i] ** 2 * last, minor
+            length = np.sqrt(square)
+            beside[i + 1], over = sin * length * over, 1 / length
+            sin, cos = link * over, last * over
+            diagonal[i + 1], carried = diagonal[i] + (carried - cos * minor * over), cos * minor * over
             upper, lower = rows[i], rows[i + 1]
             for a in range(len(upper)):
                 upper[a], lower[a] = cos * upper[a] - sin * lower[a], sin * upper[a] + cos * lower[a]
-        diagonal[top] -= moved
-        beside[top], beside[end] = g, 0.0
+        diagonal[top], beside[top] = carried + shift, sin * minor * over
     raise np.linalg.LinAlgError("the eigenvalues did not converge")

@@ -11,9 +11,10 @@ from qalab.methods.splitting.trailing import mend_populations
 
 @kernel()
 def turn_twice(
-    whole: np.ndarray, first: np.ndarray, second: np.ndarray, rho: np.ndarray, bounds: np.ndarray
+    unitaries: tuple[np.ndarray, np.ndarray, np.ndarray], rho: np.ndarray, bounds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The state after each half's unitary, and how far it ends from where the whole step's would take it."""
+    whole, first, second = unitaries
     turned = conjugate(first, rho, bounds)
     twice = conjugate(second, turned, bounds)
     return turned, twice, distance(twice, conjugate(whole, rho, bounds))[0]
@@ -22,21 +23,23 @@ def turn_twice(
 @kernel()
 def split_twice(
     baths: tuple[Dissipator, Dissipator, Dissipator],
-    first: np.ndarray,
-    second: np.ndarray,
+    unitaries: tuple[np.ndarray, np.ndarray, np.ndarray],
+    follows: tuple[np.ndarray, np.ndarray],
     rho: np.ndarray,
-    twice: np.ndarray,
-    duration: float,
     bounds: np.ndarray,
-    orders: np.ndarray,
+    duration: float,
+    hopeless: float,
     watched: bool,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The state halfway and at the end, and the error of splitting off the bath.
+    mendable: bool,
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The state halfway and at the end, and the errors of the unitaries and of splitting off the bath.
 
-    `twice` is rho after the first bath, for half of the duration, and both unitaries. With the `orders` of
-    `mend_populations`, a stiff step is mended.
+    If the first of those is past `hopeless`, the rest is not worked out.
     """
-    (start, middle, end), quarter = baths, duration / 4
+    (start, middle, end), (_, first, second), quarter = baths, unitaries, duration / 4
+    turned, twice, of_turning = turn_twice(unitaries, relax(start, rho, 2 * quarter), bounds)
+    if of_turning > hopeless:
+        return turned, twice, of_turning, 0.0
     halfway = relax(middle, conjugate(first, relax(start, rho, quarter), bounds), quarter)
     unsettled = conjugate(second, relax(middle, halfway, quarter), bounds)
     fine = relax(end, unsettled, quarter)
@@ -47,8 +50,8 @@ def split_twice(
     part = 1 / 3 if len(start.starts) == len(middle.starts) == len(end.starts) else 1.0
     largest, in_populations = distance(fine, coarse)
     error = part * largest + stiffness * in_populations / 3
-    if stiffness > 0.03 and len(orders):
-        implicit, change = mend_populations(baths, orders, rho, (halfway, fine, coarse), duration)
+    if stiffness > 0.03 and mendable:
+        implicit, change = mend_populations(baths, follows, rho, (halfway, fine, coarse), duration)
         largest, in_populations = distance(fine, coarse)
         error = min(error + change, 2.5 * implicit + part * largest + in_populations / 3)
     elif watched:
@@ -56,7 +59,7 @@ def split_twice(
     for a in range(len(fine)):
         for b in range(len(fine)):
             fine[a, b] += (fine[a, b] - coarse[a, b]) * (1 / 3)
-    return halfway, fine, error
+    return halfway, fine, of_turning, error
 
 
 @kernel(inline="always")

@@ -25,7 +25,6 @@ from qalab.progress import alive
 DEEPEST = 36  # halvings of a piece; below that s and t have no digits left
 NO_SHIFTS = np.empty((0, 0, 0), complex)
 NO_CHANNELS = np.empty((0, 0))
-NO_ORDERS = np.empty((0, 0), int)
 
 
 class PhasesMatter(Exception):
@@ -80,8 +79,8 @@ class Stepper:
     def node(self, point: Point) -> Node:
         """The frame and the bath's action at an instant."""
         alive()
-        self.ahead.wait(point.place)
-        frame = self.frames.at(point.place)
+        self.ahead.wait(place := point.place)
+        frame = self.frames.at(place)
         return Node(point, frame, self.equation.at(self.couplings, frame, point.time) if self.couplings else None)
 
     def step(self, start: Node, end: Node, shifts: Any = None) -> Step:
@@ -92,8 +91,7 @@ class Stepper:
             shifts = np.array(shifts or [start.lamb_shift, end.lamb_shift], complex)
             return Step(start, end, propagator(link, duration, frames.bounds, shifts), link)
         key = (frames.key, start.frame.place, end.frame.place, duration)
-        unitary = frames.memo.get(key, lambda: propagator(link, duration, frames.bounds, NO_SHIFTS))
-        return Step(start, end, unitary, link)
+        return Step(start, end, frames.memo.get(key, propagator, link, duration, frames.bounds, NO_SHIFTS), link)
 
     def sudden(self, start: Node, end: Node, gate: Gate | None = None) -> tuple[Step, np.ndarray]:
         """A pulse or a jump of H; also the operator whose mean is what it takes out of the kept levels."""
@@ -157,33 +155,25 @@ class Stepper:
         self, whole: Step, first: Step, second: Step, rho: np.ndarray, watched: bool
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The state halfway and at the end, and an estimate of the error that they would bring to the run."""
-        duration, bounds, unitaries = whole.duration, self.frames.bounds, (first.unitary, second.unitary)
-        relaxed = self._relax(whole.start, rho, duration / 2)
-        turned, twice, error = turn_twice(whole.unitary, *unitaries, relaxed, bounds)
-        # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
-        error = max(2, self.taken / 50) * error + 10 * (self._skipped(first, rho) + self._skipped(second, turned))
-        if not self.couplings or error > 4 * self.tol:
-            return turned, twice, error
-        baths: Any = tuple(node.generator.secular for node in (whole.start, first.end, whole.end))
-        orders = self._orders(first, second)
-        halfway, final, of_splitting = split_twice(baths, *unitaries, rho, twice, duration, bounds, orders, watched)
-        return halfway, final, error + of_splitting
-
-    def _orders(self, first: Step, second: Step) -> np.ndarray:
-        """Where the levels of the start are at each node. It is empty if the populations may not be mended."""
         assert first.link and second.link
-        numbers, start, middle, end = self.frames.numbers, first.start.frame, first.end.frame, second.end.frame
-        if self.replayed or not start.cluster is middle.cluster is end.cluster is numbers:
-            return NO_ORDERS
-        return np.array([numbers, first.link.follows, second.link.follows[first.link.follows]])
-
-    def _skipped(self, step: Step, rho: np.ndarray) -> float:
-        assert step.link is not None
-        if not step.link.crosses:
-            return 0.0
-        generator = step.start.generator
-        diagonals = NO_CHANNELS if generator is None else generator.secular.jumps.diagonal().T.copy()
-        return skipped_crossings(step.link, step.duration, rho, diagonals)
+        start, middle, end, unitaries = whole.start, first.end, whole.end, (whole.unitary, first.unitary, second.unitary)
+        # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
+        weight, bounds = max(2, self.taken / 50), self.frames.bounds
+        if self.couplings:
+            baths = start.generator.secular, middle.generator.secular, end.generator.secular
+            follows, hopeless = (first.link.follows, second.link.follows), 4 * self.tol / weight
+            mendable = start.frame.lone and middle.frame.lone and end.frame.lone and not self.replayed
+            halfway, final, of_turning, error = split_twice(
+                baths, unitaries, follows, rho, bounds, whole.duration, hopeless, watched, mendable
+            )
+        else:
+            (halfway, final, of_turning), error = turn_twice(unitaries, rho, bounds), 0.0
+        for step, before in (first, rho), (second, halfway):
+            if step.link.crosses:
+                generator = step.start.generator
+                diagonals = NO_CHANNELS if generator is None else generator.secular.jumps.diagonal().T.copy()
+                error += 10 * skipped_crossings(step.link, step.duration, before, diagonals)
+        return halfway, final, error + weight * of_turning
 
     def _relax(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
         return rho if node.generator is None else relax(node.generator.secular, rho, time)

@@ -16,19 +16,20 @@ SLOPES = np.array([[3.0, 4, -1], [-1, 0, 1], [1, -4, 3]])  # Lobatto IIIC: times
 @kernel()
 def mend_populations(
     baths: tuple[Dissipator, Dissipator, Dissipator],
-    orders: np.ndarray,
+    follows: tuple[np.ndarray, np.ndarray],
     start: np.ndarray,
     split: tuple[np.ndarray, np.ndarray, np.ndarray],
     duration: float,
 ) -> tuple[float, float]:
     """Mend the states halfway, after two halves and after a whole step. Gives the implicit error and the change.
 
-    No level may be degenerate. Level j of the start is level orders[i, j] of baths[i].
+    No level may be degenerate. Across half i, level j goes on as level follows[i][j].
     """
     size = len(start)
     rates, system = np.zeros((3, size, size)), np.zeros((3 * size, 3 * size))
-    filled, known = np.empty(size), np.zeros(3 * size)
+    filled, known, orders = np.empty(size), np.zeros(3 * size), np.empty((3, size), np.int64)
     for a in range(size):
+        orders[0, a], orders[1, a], orders[2, a] = a, follows[0][a], follows[1][follows[0][a]]
         filled[a] = start[a, a].real
         known[a] = 6 * filled[a]
     for i in range(3):
