@@ -118,8 +118,8 @@ class Ohmic(Environment):
         w, heat = np.asarray(frequency, float), self.temperature
         if heat < 1e-150:
             return 2 * np.pi * self.eta * np.maximum(w, 0) * np.exp(-abs(w) / self.cutoff)
-        downhill = abs(w) * (-1 / heat) - 1e-300
-        falling = np.exp(downhill * (heat / self.cutoff + (w < 0)))
+        downhill = -1e-300 - abs(released := w * (1 / heat))
+        falling = np.exp(downhill * (heat / self.cutoff) + np.minimum(released, 0.0))
         return (2 * np.pi * self.eta * heat) * (downhill / np.expm1(downhill)) * falling
 
     def __repr__(self) -> str:

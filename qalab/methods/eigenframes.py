@@ -71,8 +71,9 @@ class Eigenframes:
         if piece.start != state.node.point:
             state = self._sudden(state, self.stepper.node(piece.start), None)
         timeline = self.setup.timeline
-        first = 3 * timeline.edges.searchsorted(piece.start.time)
-        self.stepper.ahead.expect(timeline.places[first + 1 : first + 12])
+        if self.stepper.ahead.pool:
+            first = 3 * timeline.edges.searchsorted(piece.start.time)
+            self.stepper.ahead.expect(timeline.places[first + 1 : first + 12])
         watched = piece.end.time in timeline.recorded or piece.end == timeline.end
         for taken, (step, rho) in enumerate(self.stepper.cross(state.node, piece.end, state.rho, watched)):
             state = self._take(state, step, rho)

@@ -48,7 +48,8 @@ def assemble(solver: str, inputs: Mapping[str, Any], values: Mapping[str, Any]) 
         coords["end_of_step"] = ("step", np.array(values["end_of_step"]), {"units": "ns"})
     if "path" in sizes:
         coords["path"] = values["first"] + np.arange(sizes["path"])
-    data = xr.Dataset(variables, coords, facts)
+    data = xr.Coordinates(variables | coords).to_dataset().reset_coords(variables)  # Dataset() would try to align them
+    data.attrs = facts
     if "energies" in variables:
         data.variables["energies"].attrs["units"] = "rad/ns"
     return Run(data, dict(inputs))
