@@ -29,11 +29,10 @@ class Ising(ProblemModel):
         return transverse(self.qubits), diagonal(self.field_energies()), diagonal(self.coupler_energies())
 
     def coefficients(self, s: ArrayLike, gain: ArrayLike = 1.0) -> np.ndarray:
-        half_b = self.schedule.B(s) / 2
-        terms = -self.schedule.A(s) / 2, half_b * gain, half_b
-        if isinstance(terms[1], float):
-            return np.array(terms)
-        return np.stack(np.broadcast_arrays(*terms), axis=-1)
+        a, b = self.schedule.A(s), self.schedule.B(s)
+        if isinstance(b, float) and isinstance(gain, float):  # plain floats are far quicker for one s
+            return np.array((float(a) / -2, float(b) / 2 * gain, float(b) / 2))
+        return np.stack(np.broadcast_arrays(-a / 2, b / 2 * gain, b / 2), axis=-1)
 
     def __repr__(self) -> str:
         return f"Ising({self.problem!r}, {self.schedule!r})"

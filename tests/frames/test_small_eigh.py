@@ -35,3 +35,12 @@ def test_it_agrees_with_lapack_on_graded_sparse_and_degenerate_matrices(
 def test_nan_or_infinity_is_no_quiet_answer(matrix):
     with pytest.raises(np.linalg.LinAlgError):
         eigh(matrix.astype(complex))
+
+
+@pytest.mark.parametrize("beside", [3e-16, 1e-14, 1e-6])
+def test_a_long_chain_of_nearly_equal_levels_does_not_underflow(beside):
+    matrix = np.eye(LARGEST) + beside * (np.eye(LARGEST, k=1) + np.eye(LARGEST, k=-1))
+    values, rows = eigh(matrix.astype(complex))
+    exact = 1 + 2 * beside * np.cos(np.pi * np.arange(LARGEST, 0, -1) / (LARGEST + 1))
+    assert abs(np.sort(values) - exact).max() < 1e-14
+    assert abs(rows @ rows.conj().T - np.eye(LARGEST)).max() < 1e-13

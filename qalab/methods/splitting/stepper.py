@@ -156,7 +156,8 @@ class Stepper:
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The state halfway and at the end, and an estimate of the error that they would bring to the run."""
         assert first.link and second.link
-        start, middle, end, unitaries = whole.start, first.end, whole.end, (whole.unitary, first.unitary, second.unitary)
+        start, middle, end = whole.start, first.end, whole.end
+        unitaries = whole.unitary, first.unitary, second.unitary
         # The weights keep a whole run's error below tol; tests/solvers/test_accuracy.py holds them to it.
         weight, bounds = max(2, self.taken / 50), self.frames.bounds
         if self.couplings:
@@ -168,12 +169,16 @@ class Stepper:
             )
         else:
             (halfway, final, of_turning), error = turn_twice(unitaries, rho, bounds), 0.0
-        for step, before in (first, rho), (second, halfway):
-            if step.link.crosses:
-                generator = step.start.generator
-                diagonals = NO_CHANNELS if generator is None else generator.secular.jumps.diagonal().T.copy()
-                error += 10 * skipped_crossings(step.link, step.duration, before, diagonals)
-        return halfway, final, error + weight * of_turning
+        skipped = _skipped(first, rho) + _skipped(second, halfway)
+        return halfway, final, error + weight * of_turning + 10 * skipped
 
     def _relax(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
         return rho if node.generator is None else relax(node.generator.secular, rho, time)
+
+
+def _skipped(step: Step, rho: np.ndarray) -> float:
+    if step.link is None or not step.link.crosses:
+        return 0.0
+    generator = step.start.generator
+    diagonals = NO_CHANNELS if generator is None else generator.secular.jumps.diagonal().T.copy()
+    return skipped_crossings(step.link, step.duration, rho, diagonals)
