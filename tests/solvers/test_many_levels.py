@@ -11,10 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qalab as qa
 from qalab.methods import eigenframes
 from qalab.methods.explicit import Explicit
+from qalab.methods.slow import blocks
 from qalab.methods.slow import stepper as slow
 from qalab.methods.slow.stepper import SlowCoherences
 from qalab.methods.splitting.stepper import PhasesMatter
@@ -84,14 +87,44 @@ def test_slow_coherences_agree_with_steps_that_carry_every_phase(model, protocol
     ("model", "options"),
     [(TRIANGLE, {"equation": "bloch_redfield"}), (FROZEN, {}), (FROZEN, {"bath": qa.Ohmic(lamb_shift=True)})],
 )
-def test_steps_by_whole_matrices_agree_with_steps_that_carry_every_phase(model, options, only, monkeypatch):
+def test_steps_by_blocks_agree_with_steps_that_carry_every_phase(model, options, only, monkeypatch):
     protocol = qa.reverse(10_000, 0.45, 2000)
     right = solve(model, protocol, tol=3e-5, initial="010", **options)
     only(SlowCoherences)
     for name, value in {"FEW": 0, "CROWD": -1, "lobatto": None}.items():
         monkeypatch.setattr(slow, name, value)
+    monkeypatch.setattr(blocks, "ROWS", 2)
     run = solve(model, protocol, tol=3e-4, initial="010", **options)
     np.testing.assert_allclose(run.probabilities, right.probabilities, atol=3e-4)
+
+
+@given(
+    size=st.integers(1, 130),
+    groups=st.integers(1, 30),
+    band=st.sampled_from([0, 3, 20, 200]),
+    strays=st.sampled_from([0, 0.002]),
+    seed=st.integers(0, 2**32),
+)
+def test_products_by_blocks_are_those_of_whole_matrices(size, groups, band, strays, seed):
+    random = np.random.default_rng(seed)
+    group, place, numbers = random.integers(groups, size=size), random.permutation(size), random.permutation(size)
+    kept = ((group[:, None] == group) & (abs(place[:, None] - place) <= band)) | (random.random((size, size)) < strays)
+    kept |= kept.T
+    state, operators = random.normal(size=(size, size)) * kept, random.normal(size=(2, size, size, 2))
+    cover = blocks.Blocks(kept)
+    left, right = (cover.arrange(each, numbers) for each in operators)
+    whole = operators[:, numbers][:, :, numbers].transpose(0, 3, 1, 2)
+    np.testing.assert_allclose(
+        cover.sandwich(left, state[kept], right), (whole[0] @ state @ whole[1].mT).sum(axis=0)[kept], atol=1e-10
+    )
+    np.testing.assert_allclose(
+        cover.around(left[:, 0], state[kept]), (whole[0, 0] @ state + state @ whole[0, 0].T)[kept], atol=1e-10
+    )
+
+
+def test_blocks_cover_degenerate_levels_and_nothing_else():
+    group = np.random.default_rng(0).permutation(np.repeat(range(4), [30, 44, 70, 112]))
+    assert blocks.Blocks(group[:, None] == group).area == 30**2 + 44**2 + 70**2 + 112**2
 
 
 def test_a_step_that_ends_at_the_edge_of_an_avoided_crossing_is_halved(only):

@@ -15,6 +15,7 @@ from qalab.frames.frame import Frames, Place
 from qalab.limits import FEW
 from qalab.methods.real_form import hermitian
 from qalab.methods.setup import Setup
+from qalab.methods.slow.blocks import Blocks
 from qalab.methods.slow.crowded import crowded_lobatto
 from qalab.methods.slow.lobatto import lobatto
 from qalab.methods.slow.pairs import Pairs, sizes
@@ -24,7 +25,7 @@ from qalab.methods.timeline import Point
 from qalab.threads import LARGE, on_cores
 
 MOST_PAIRS = 1000  # in a step's matrix
-CROWD = 9  # kept elements for each level, from which products of whole matrices are cheaper
+CROWD = 10  # a step's matrix costs as (its size / this)^3, where products by blocks cost as levels times their area
 DEEPEST = 18
 MANY = 96  # levels, past which the other methods take minutes
 PATIENCE = 1500  # tries of a step, on so few levels
@@ -115,7 +116,7 @@ class SlowCoherences(Stepper):
             return None  # half a step needs far fewer of those, and its cost goes as their cube
         accuracy = max(tol / 300, 1e-13)
         if crowded:
-            first, *found = crowded_lobatto(stages, kept, state, length, accuracy)
+            first, *found = crowded_lobatto(stages, Blocks(kept), state, length, accuracy)
         else:
             first, *found = lobatto(stages, kept, state, length, self.resolution, accuracy)
         # A fast pair that was not kept before only takes up its steady value, which is no error.
@@ -147,7 +148,8 @@ class SlowCoherences(Stepper):
             kept = need > np.partition(need, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
         neglected = (effect * ~kept).sum(axis=1).max()
         stuck = too_many and neglected > tol and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS  # on degenerate levels
-        crowded = stuck or kept.sum() > CROWD * levels or lasting.sum() > 2 * MOST_PAIRS
+        area = Blocks(wanted | slow).area if kept.sum() > 700 and pairs.bath.shift is None else levels**2
+        crowded = stuck or kept.sum() + levels > CROWD * np.cbrt(levels * area) or lasting.sum() > 2 * MOST_PAIRS
         if crowded and self.resolution == np.inf and levels > FEW:
             return wanted | slow, (effect * ~(wanted | slow)).sum(axis=1).max(), True
         if stuck and pairs.length < self.duration / 1000:
