@@ -11,6 +11,8 @@ from qalab.limits import FEW
 from qalab.methods.setup import Setup
 from qalab.progress import Report, working_time
 
+CAUTION = 1.25  # a fraction that has been told cannot be taken back
+
 
 def by_effort(setup: Setup, levels: int, report: Report) -> Report:
     """Takes the fraction of the pieces that is done, and reports that of the time."""
@@ -29,7 +31,7 @@ def by_effort(setup: Setup, levels: int, report: Report) -> Report:
                 quickest = min(quickest, spent / (base + crossed))
             dearer = (max(spent - quickest * base, 0) + quickest * prior) / (crossed + prior)
             left = quickest * (bases[-1] - base) + dearer * (crossings[-1] - crossed)
-            told = max(told, float(spent / (spent + left)))
+            told = max(told, float(spent / (spent + CAUTION * left)))
         report(told)
 
     return tell
@@ -42,17 +44,23 @@ def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
     coefficients = abs(model.coefficients(s, gain))
     diagonal = coefficients @ [abs(each.diagonal()).mean() for each in model.operators]
     flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
-    ratio = np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99)
-    thermal, mixing = 13 * np.exp(-np.square(np.log(ratio / 1.4) / 1.35)), np.minimum(ratio, 1) ** 2
-    # A state that goes back into the crossings feels more of them, until the bath has cooled it.
-    back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
-    cooling = setup.dephasing * np.cumsum(mixing * np.diff(setup.timeline.edges))
+    ratio, each_flip = np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99), flips / (model.qubits or 1) + 1e-99
     moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
-    crowd, weak = _crowding(setup, levels), (setup.heat / 12 * (model.qubits or 1)) ** 2
-    lasting = crowd * min(levels, 256) / 14 * weak / (weak + flips**2 + 1e-99)
-    base = np.where(moving, 1, 0.45) * (1 + slow * lasting) + 0.7 * (np.arange(len(pieces)) == 0)
-    crossings = (thermal + 80 * back * mixing * np.exp(-cooling / 2)) * (1 - crowd / 2)
-    return base, crossings * moving * slow * min(levels / 256, 2)
+    back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
+    crowd, mixing = _crowding(setup, levels), np.minimum(ratio, 1) ** 2
+    lasting = 4.3 * crowd * np.where(back, 0.2, 1) * setup.heat**2 / (setup.heat**2 + (12 * each_flip) ** 2)
+    base = np.where(moving, 1 + slow * lasting, 0.4) + 0.7 * (np.arange(len(pieces)) == 0)
+    thermal = 9 * (1 - crowd / 2) * _hump(ratio / 1.3 / 2.3**crowd, 1.8)
+    # A state that goes back into the crossings feels more of them, until the bath has cooled it.
+    cooling = setup.dephasing * np.cumsum(mixing * np.diff(setup.timeline.edges))
+    hot = 120 * (1 - 0.88 * crowd) * back * mixing * np.exp(-2 * cooling)
+    parting = 20 * crowd * back * _hump(each_flip * setup.protocol.duration / 90, 5.3)  # of degenerate levels
+    crossings = (thermal + hot) * np.cbrt(min(levels / 256, 2)) + parting
+    return base, crossings * moving * slow * min(1e-3 / setup.tol, 30) ** 0.4
+
+
+def _hump(ratio: np.ndarray, width: float) -> np.ndarray:
+    return np.exp(-np.square(np.log(ratio) / width))
 
 
 def _crowding(setup: Setup, levels: int) -> float:
