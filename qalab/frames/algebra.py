@@ -57,7 +57,9 @@ def distance(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
 @kernel()
 def block(matrix: np.ndarray, low: int, high: int) -> np.ndarray:
-    """A copy of the diagonal block from `low` to `high`."""
+    """The diagonal block from `low` to `high`: a copy, unless it is the whole matrix."""
+    if high - low == len(matrix):
+        return matrix
     result = np.empty((high - low, high - low), matrix.dtype)
     for i in range(high - low):
         for j in range(high - low):

@@ -5,7 +5,7 @@ import numpy as np
 from qalab.compiled import kernel
 from qalab.equations.equation import Dissipator
 from qalab.frames.algebra import conjugate, distance
-from qalab.methods.splitting.relax import relax
+from qalab.methods.splitting.relax import ONCE, TWICE, relax
 from qalab.methods.splitting.trailing import mend_populations
 
 
@@ -37,14 +37,15 @@ def split_twice(
     If the first of those is past `hopeless`, the rest is not worked out.
     """
     (start, middle, end), (_, first, second), quarter = baths, unitaries, duration / 4
-    turned, twice, of_turning = turn_twice(unitaries, relax(start, rho, 2 * quarter), bounds)
+    leaving = relax(start, rho, quarter, TWICE)
+    turned, twice, of_turning = turn_twice(unitaries, leaving[1], bounds)
     if of_turning > hopeless:
         return turned, twice, of_turning, 0.0
-    halfway = relax(middle, conjugate(first, relax(start, rho, quarter), bounds), quarter)
-    unsettled = conjugate(second, relax(middle, halfway, quarter), bounds)
-    fine = relax(end, unsettled, quarter)
+    passing = relax(middle, conjugate(first, leaving[0], bounds), quarter, TWICE)
+    halfway, unsettled = passing[0], conjugate(second, passing[1], bounds)
+    fine = relax(end, unsettled, quarter, ONCE)[0]
     # Both use the same two unitaries, so they differ by three times the error of splitting off the bath, alone.
-    coarse = relax(end, twice, 2 * quarter)
+    coarse = relax(end, twice, 2 * quarter, ONCE)[0]
     stiffness = min(1, _fastest_rate(middle) * duration / 30)  # extrapolation is of little use to a stiff step
     # Where Bohr frequencies merge, as they do at s = 0, D jumps and the error is of first order.
     part = 1 / 3 if len(start.starts) == len(middle.starts) == len(end.starts) else 1.0
@@ -69,7 +70,7 @@ def _lag(bath: Dissipator, before: np.ndarray, after: np.ndarray, time: float) -
     if fastest * time < 1.5:
         return 0.0
     instant, settled, speed = 0.05 / fastest, 0.0, 0.0
-    soon = relax(bath, before, instant)
+    soon = relax(bath, before, instant, ONCE)[0]
     for a in range(len(before)):
         settled = max(settled, abs(after[a, a] - before[a, a]))
         speed = max(speed, abs(soon[a, a] - before[a, a]) / instant)

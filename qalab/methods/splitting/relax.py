@@ -8,43 +8,52 @@ from qalab.frames.algebra import exponential, norm
 
 NEGLIGIBLE = 1e-13  # a block of rho this small is dropped
 LARGEST_MATRIX = 2000  # elements in a block whose generator is worth writing down
+ONCE, TWICE = np.arange(1, 3)  # numba would compile a kernel again for each plain number
 
 
 @kernel()
-def relax(dissipator: Dissipator, rho: np.ndarray, time: float) -> np.ndarray:
-    """The density matrix after `time` ns under the dissipator alone."""
+def relax(dissipator: Dissipator, rho: np.ndarray, time: float, repeats: np.int64) -> np.ndarray:
+    """The density matrices after `time` ns under the dissipator alone, after twice that, and so on."""
     jumps, loss, pairs, starts, sector, _, level_jumps = dissipator
-    result = np.zeros_like(rho)
-    members, values = np.empty(pairs.shape, np.uint32), np.empty(len(pairs), np.complex128)
+    result = np.zeros((repeats, *rho.shape), rho.dtype)
+    members = np.empty(pairs.shape, np.uint32)
     zero = (len(starts) - 1) // 2  # the frequencies are symmetric, and rho at -w is the adjoint of rho at w
     for group in range(zero, len(starts) - 1):
         count, size = 0, 0.0
-        for i in range(starts[group], starts[group + 1]):
-            a, c = pairs[i, 0], pairs[i, 1]
+        for i in range(np.uint32(starts[group]), np.uint32(starts[group + 1])):
+            a, c = np.uint32(pairs[i, 0]), np.uint32(pairs[i, 1])
             if sector[a] == sector[c]:
-                members[count, 0], members[count, 1], values[count] = a, c, rho[a, c]
+                members[count, 0], members[count, 1] = a, c
                 size += abs(rho[a, c].real) + abs(rho[a, c].imag)
                 count += 1
         if size < NEGLIGIBLE:
             continue
         if count == 1 and group != zero:
             a, c = members[0, 0], members[0, 1]
-            values[0] *= np.exp(time * entry(jumps, loss, a, c, a, c))
-        else:
-            _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values[:count], time)
+            value, decay = rho[a, c], np.exp(time * entry(jumps, loss, a, c, a, c))
+            for n in range(repeats):
+                value *= decay
+                result[n, a, c], result[n, c, a] = value, value.conjugate()
+            continue
+        values = np.empty((repeats + 1, count), np.complex128)
         for i in range(count):
-            a, c = members[i, 0], members[i, 1]
-            result[a, c] = values[i]
-            if group != zero:
-                result[c, a] = values[i].conjugate()
+            values[0, i] = rho[members[i, 0], members[i, 1]]
+        _relax_block(level_jumps if group == zero else jumps, loss, members[:count], values, time)
+        for n in range(repeats):
+            for i in range(count):
+                a, c = members[i, 0], members[i, 1]
+                result[n, a, c] = values[n + 1, i]
+                if group != zero:
+                    result[n, c, a] = values[n + 1, i].conjugate()
     return result
 
 
 @kernel(fastmath={"contract"}, error_model="numpy")
 def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, values: np.ndarray, time: float) -> None:
-    count = len(values)
+    """Fill each row of `values` with what the one before it becomes."""
+    count, repeats = len(members), len(values) - 1
     speed = 2 * norm(loss, 0.0) if count > min(LARGEST_MATRIX, 8 * len(loss)) else 0.0  # a small block finds its own
-    written = count <= min(LARGEST_MATRIX, 8 * len(loss) * (1 + speed * time))
+    written = count <= min(LARGEST_MATRIX, 8 * len(loss) * repeats * (1 + speed * time))
     generator = np.empty((count * written, count * written), jumps.dtype)
     if written:
         for i in range(count):
@@ -53,11 +62,15 @@ def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, value
         speed = norm(generator, 0.0)
     pieces = int(speed * time / 4) + 1
     if written and 150 * (pieces - 1) > count * (10 + np.log2(pieces)):  # stiff: squaring is cheaper than stepping
-        _times(exponential(generator, time), values.copy(), values)
+        power = exponential(generator, time)
+        for n in range(repeats):
+            _times(power, values[n], values[n + 1])
         return
-    change = np.empty_like(values)
-    for _ in range(pieces):
-        term = values.copy()
+    term, change = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    for piece in range(pieces * repeats):
+        last, total = values[(piece - 1) // pieces + 1], values[piece // pieces + 1]
+        for i in range(count):
+            term[i] = total[i] = last[i]
         for order in range(1, 60):
             if written:
                 _times(generator, term, change)
@@ -66,7 +79,7 @@ def _relax_block(jumps: np.ndarray, loss: np.ndarray, members: np.ndarray, value
             size, step = 0.0, time / pieces / order
             for i in range(count):
                 term[i] = complex(step * change[i].real, step * change[i].imag)
-                values[i] += term[i]
+                total[i] += term[i]
                 size += abs(term[i].real) + abs(term[i].imag)
             if size < NEGLIGIBLE:
                 break

@@ -18,7 +18,7 @@ from qalab.frames.link import Link, propagator, skipped_crossings
 from qalab.methods.ahead import Ahead
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.doubling import split_twice, turn_twice
-from qalab.methods.splitting.relax import relax
+from qalab.methods.splitting.relax import ONCE, relax
 from qalab.methods.timeline import Point
 from qalab.progress import alive
 
@@ -173,7 +173,7 @@ class Stepper:
         return halfway, final, error + weight * of_turning + 10 * skipped
 
     def _relax(self, node: Node, rho: np.ndarray, time: float) -> np.ndarray:
-        return rho if node.generator is None else relax(node.generator.secular, rho, time)
+        return rho if node.generator is None else relax(node.generator.secular, rho, time, ONCE)[0]
 
 
 def _skipped(step: Step, rho: np.ndarray) -> float:
