@@ -91,7 +91,7 @@ def against_brmesolve() -> None:
         return result.final_state.diag().real
 
     ours = partial(open_anneal, duration=duration, times=[duration])
-    beside("4-qubit master equation, 500 ns, against QuTiP's `brmesolve`", four, ours, peer, range(4, 8), 30, 1000)
+    beside("4-qubit master equation, 500 ns, against QuTiP's `brmesolve`", four, ours, peer, range(4, 8), 500, 1000)
 
 
 def against_sesolve(work: str, build: Callable[[], qa.Model], duration: float, target: int, count: int) -> None:
@@ -110,15 +110,14 @@ def duration_and_reuse() -> None:
         open_anneal(model := four(), 500)
         return model
 
-    count, colder = 1 if TINY else 30, qa.Ohmic(1.27e-4, 4 * qa.GHz, 1.57)
-    short, long, again = np.divide(
-        in_turns(
-            on_new_models(four, partial(open_anneal, duration=500), count),
-            on_new_models(four, partial(open_anneal, duration=50 * qa.us), count),
-            on_new_models(solved, partial(open_anneal, duration=500, bath=colder), count),
-        ),
-        count,
-    )
+    def turns() -> list[float]:
+        return in_turns(
+            on_new_models(four, partial(open_anneal, duration=500), 1),
+            on_new_models(four, partial(open_anneal, duration=50 * qa.us), 1),
+            on_new_models(solved, partial(open_anneal, duration=500, bath=qa.Ohmic(1.27e-4, 4 * qa.GHz, 1.57)), 1),
+        )
+
+    short, long, again = np.mean([turns() for _ in range(1 if TINY else 50)], axis=0)
     row(
         "the same master equation at 50 us",
         f"{long:.3g} s: {long / short:.2g} times",
