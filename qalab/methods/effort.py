@@ -48,13 +48,13 @@ def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
     moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
     back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
     crowd, mixing = _crowding(setup, levels), np.minimum(ratio, 1) ** 2
-    lasting = 4.3 * crowd * np.where(back, 0.2, 1) * setup.heat**2 / (setup.heat**2 + (12 * each_flip) ** 2)
+    lasting = 4.3 * crowd * np.where(back, 0.27, 1) * setup.heat**2 / (setup.heat**2 + (12 * each_flip) ** 2)
     base = np.where(moving, 1 + slow * lasting, 0.4) + 0.7 * (np.arange(len(pieces)) == 0)
     thermal = 9 * (1 - crowd / 2) * _hump(ratio / 1.3 / 2.3**crowd, 1.8)
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
     cooling = setup.dephasing * np.cumsum(mixing * np.diff(setup.timeline.edges))
-    hot = 120 * (1 - 0.88 * crowd) * back * mixing * np.exp(-2 * cooling)
-    parting = 20 * crowd * back * _hump(each_flip * setup.protocol.duration / 90, 5.3)  # of degenerate levels
+    hot = 120 * (1 - 0.92 * crowd) * back * mixing * np.exp(-2 * cooling)
+    parting = 18 * crowd * back * _hump(each_flip * setup.protocol.duration / 35, 10)  # of degenerate levels
     crossings = (thermal + hot) * np.cbrt(min(levels / 256, 2)) + parting
     return base, crossings * moving * slow * min(1e-3 / setup.tol, 30) ** 0.4
 
