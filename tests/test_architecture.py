@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 # A part of the engine may import its own and those after it. The helpers at the end may all import each other.
 ORDER = "lab ocean twin dwave studies solvers analysis methods results equations frames models files describe".split()  # noqa: SIM905
-HELPERS = ("caught", "checks", "errors", "limits", "progress", "units", "threads", "compiled", "dense")
+HELPERS = ("caught", "checks", "errors", "limits", "progress", "units", "threads", "compiled", "dense", "vectors")
 RANK = {part: place for place, part in enumerate(ORDER)} | dict.fromkeys(HELPERS, len(ORDER))
 SOLVERS = {"schrodinger", "master_equation", "trajectories", "telegraph", "liouville", "svmc"}
 

@@ -8,6 +8,7 @@ small_eigh.py.
 import numpy as np
 
 from qalab.compiled import kernel
+from qalab.vectors import use_wide_vectors
 
 LANES = 8  # rows are padded with zeros to a multiple of this
 U = np.uint64
@@ -16,6 +17,7 @@ U = np.uint64
 @kernel(fastmath=True, error_model="numpy", allocates=False)
 def reduce(matrix: np.ndarray, work: np.ndarray, diagonal: np.ndarray, beside: np.ndarray) -> None:
     """Row k becomes the u of a reflection 1 - u u^T. `beside[k]` joins k - 1 and k, and `work` is four zero rows."""
+    use_wide_vectors()
     v, w, u, product = work[0], work[1], work[2], work[3]  # the matrix still lacks -(v w^T + w v^T)
     for k in range(len(diagonal) - 1, -1, -1):
         row, square, v_k, w_k = matrix[k], 0.0, v[k], w[k]
@@ -44,6 +46,7 @@ def _update_and_multiply(
     matrix: np.ndarray, size: int, v: np.ndarray, w: np.ndarray, u: np.ndarray, product: np.ndarray
 ) -> None:
     """matrix -= v w^T + w v^T and then product = matrix u, four rows at a time, from the lower triangle."""
+    use_wide_vectors()
     blocks = (size + 3) // 4
     for j in range(U(len(product))):
         product[j] = 0
@@ -72,6 +75,7 @@ def _column(rows: tuple, j: int, vs: tuple, ws: tuple, v: float, w: float, u: fl
 @kernel(fastmath=True, allocates=False)
 def reflect_back(reflections: np.ndarray, size: int, vectors: np.ndarray) -> None:
     """Take rows, a multiple of four, from the tridiagonal matrix's basis to that of the matrix which was reduced."""
+    use_wide_vectors()
     for i in range(0, len(vectors), 4):
         rows, sums = (vectors[i], vectors[i + 1], vectors[i + 2], vectors[i + 3]), (0.0, 0.0, 0.0, 0.0)
         for k in range(size):

@@ -10,6 +10,7 @@ import numpy as np
 
 from qalab.compiled import kernel
 from qalab.methods.random import stream, uniform
+from qalab.vectors import use_wide_vectors
 
 LANES = 64
 # Taylor series, highest power first. Over the ranges used, each is good to 1e-10.
@@ -35,12 +36,18 @@ def _sin_cos(angle: float) -> tuple[float, float]:
 
 
 @kernel(inline="always")
-def _accepts(cost: float, chance: float) -> bool:
-    """Whether a chance in [0, 1) falls below exp(-cost), by exp(x) = exp(x / 256)^256."""
-    growth = _series(_EXP, min(max(cost, 0.0), _NEVER) / 256)
-    for _ in range(8):
-        growth *= growth
-    return (1 - chance) * growth <= 1
+def _decide(costs: np.ndarray, chances: np.ndarray) -> None:
+    """Make each chance in [0, 1) a 1 if it passes with probability exp(-cost), else a 0. Overwrites `costs`.
+
+    exp(x) = exp(x / 256)^256. In one loop the chain of products would be too long for the core to overlap lanes.
+    """
+    for lane in range(len(costs)):
+        costs[lane] = _series(_EXP, min(max(costs[lane], 0.0), _NEVER) / 256)
+    for lane in range(len(costs)):
+        growth = costs[lane]
+        for _ in range(8):
+            growth *= growth
+        chances[lane] = (1 - chances[lane]) * growth <= 1
 
 
 @kernel(inline="always")
@@ -92,10 +99,12 @@ def sweep_lanes(
     A move is uniform on [0, pi] where its width, by (sweep, group), is negative. Returns the mean cosine and sine of
     each lane after the sweeps numbered in `recorded`, by (time, 2, lane).
     """
+    use_wide_vectors()
     n, lanes = angles.shape
     states = np.empty((4, LANES), np.uint64)
     sines, cosines, means = np.empty((n, lanes)), np.empty((n, lanes)), np.zeros((len(recorded), 2, lanes))
-    trial, sine, cosine, chance = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    trial, sine, cosine = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    cost, chance = np.empty(lanes), np.empty(lanes)
     slope, total, quotient, power = np.empty(lanes), np.zeros(lanes), np.empty(lanes), np.empty(lanes)
     for lane in range(lanes):
         for word, value in enumerate(stream(seed, first + lane)):
@@ -140,7 +149,8 @@ def sweep_lanes(
                     slope[lane] -= scales[sweep, 2] * quotient[lane]
             for lane in range(lanes):
                 change = a * (sine[lane] - sines[i, lane]) + slope[lane] * (cosine[lane] - cosines[i, lane])
-                chance[lane] = _accepts(beta * change, chance[lane])  # now 1 or 0
+                cost[lane] = beta * change
+            _decide(cost, chance)
             for lane in range(lanes if p else 0):
                 total[lane] += chance[lane] * (cosine[lane] - cosines[i, lane])
             _keep(angles, i, trial, chance)

@@ -103,8 +103,9 @@ def test_the_gain_multiplies_the_fields():
 def test_the_series_match_the_library(angle, cost):
     np.testing.assert_allclose(metropolis._sin_cos(angle), (np.sin(angle), np.cos(angle)), rtol=0, atol=1e-10)
     edge = 1 - min(np.exp(-cost), 1)
-    assert metropolis._accepts(cost, edge + 1e-10)
-    assert edge == 0 or not metropolis._accepts(cost, edge - 1e-10)
+    metropolis._decide(np.full(2, cost), chances := np.array([edge + 1e-10, edge - 1e-10]))
+    assert chances[0] == 1
+    assert edge == 0 or chances[1] == 0
 
 
 @given(st.integers(0, 199), st.integers(1, 100), st.integers(1, 3))
