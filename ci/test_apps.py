@@ -118,7 +118,7 @@ def test_the_gallery_has_a_card_for_each_notebook(chrome, apps):
 
 @pytest.mark.parametrize(
     "notebook",
-    [pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * path.stem[0].isdigit()) for path in NOTEBOOKS],
+    [pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem != "workbench")) for path in NOTEBOOKS],
 )
 def test_each_app_follows_its_controls(visit, notebook, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -136,6 +136,7 @@ def test_a_problem_is_edited_on_its_graph_and_typed(student):
     assert_shows(hand.done(), qa.ising(H, J, ADVANTAGE), PLAIN)
 
 
+@pytest.mark.slow
 def test_a_protocol_is_dragged_over_the_gap_and_pasted(student):
     model = qa.ising(H, J, ADVANTAGE)
     student.change(lambda: student.choose("protocol_shape", "pause"))
@@ -259,6 +260,7 @@ _LATE_SCRIPTS = """window.Blob = class extends Blob {
 }"""
 
 
+@pytest.mark.slow
 def test_plots_player_editor_and_link_follow_the_kernel_though_their_scripts_load_late(chrome, app):
     student = Visit(chrome, "about:blank")
     student.page.add_init_script(_LATE_SCRIPTS)

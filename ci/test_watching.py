@@ -94,6 +94,7 @@ def assert_on_levels(drawn, run, frame, floor=0.0, **near):
             assert height == pytest.approx(above, **near)
 
 
+@pytest.mark.slow
 def test_the_workbench_scrubs_and_plays_with_no_new_solve(chrome, apps):
     options = {"equation": "auto", "tol": 1e-3, "observables": CHAIN}
     with visiting(chrome, apps, "w") as student:

@@ -46,7 +46,7 @@ def only(monkeypatch):
     [
         (qa.forward(20 * qa.us), None, "auto"),
         (qa.reverse(10 * qa.us, 0.55, 2 * qa.us), "0100100", "auto"),
-        (qa.reverse(10 * qa.us, 0.55, 2 * qa.us), "0100100", "secular"),
+        pytest.param(qa.reverse(10 * qa.us, 0.55, 2 * qa.us), "0100100", "secular", marks=pytest.mark.slow),
         (qa.forward(1), None, "auto"),
         (qa.forward(2).with_pulses([(1, "X")]), None, "bloch_redfield"),
     ],

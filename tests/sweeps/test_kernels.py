@@ -185,6 +185,7 @@ def test_an_ensemble_split_over_the_cluster_is_that_of_one_call(cluster):
         assert split.data.attrs == whole.data.attrs
 
 
+@pytest.mark.slow
 def test_workers_of_many_threads_share_the_pieces_and_leave_the_caller_its_cores():
     distributed = pytest.importorskip("distributed")
     unlimited = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
