@@ -5,6 +5,13 @@ const decoded = {
   major_label_overrides: labels => new Map(Object.entries(labels).map(([place, words]) => [Number(place), words])),
 };
 const stays = value => value === null || (typeof value == "object" && Object.values(value).includes(null));
+const sizes = columns => JSON.stringify(Object.entries(columns).map(([name, values]) => [name, values.length]).sort());
+
+// Columns that stream in and push out as many old ones leave the legend alone, where new columns have it built again.
+function set(target, changes) {
+  if (changes.data && sizes(changes.data) == sizes(target.data)) target.stream(changes.data, target.get_length());
+  else target.setv(changes);
+}
 
 function render({model, el}) {
   let figure, views, known, applied, closed, queue = Promise.resolve();
@@ -40,7 +47,7 @@ function render({model, el}) {
       }
       // A zoom is kept only while both limits are.
       if ("start" in changes || "end" in changes) Object.assign(changes, values);
-      if (Object.keys(changes).length) known.get_model_by_id(id).setv(changes);
+      if (Object.keys(changes).length) set(known.get_model_by_id(id), changes);
     }
   }
 
