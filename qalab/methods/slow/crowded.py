@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from qalab.methods.real_form import RealDissipator
 from qalab.methods.slow.blocks import Blocks
 from qalab.methods.slow.lobatto import LOWER, SLOPES
+from qalab.methods.slow.precision import Rounding, rounding
 from qalab.methods.slow.stage import Stage
 from qalab.progress import alive
 from qalab.threads import on_cores
@@ -28,17 +29,17 @@ def crowded_lobatto(
 ) -> np.ndarray:
     """The same as `lobatto`, for an equation that is not secular."""
     a, c, levels = blocks.a, blocks.c, np.arange(len(state))
-    mirror = np.lexsort((a, c))
+    mirror, rounded = np.lexsort((a, c)), rounding(stages, length, accuracy)
     bases = [np.eye(len(state)), stages[1].overlap, stages[2].overlap @ stages[1].overlap]
     overlaps = {
-        (i, j): blocks.arrange((bases[i] @ bases[j].T)[..., None], levels) for i, j in permutations(range(3), 2)
+        (i, j): blocks.arrange(rounded(bases[i] @ bases[j].T)[..., None], levels) for i, j in permutations(range(3), 2)
     }
-    baths = on_cores(lambda stage: _dissipator(stage, blocks), stages, len(state))
+    baths = on_cores(lambda stage: _dissipator(stage, blocks, length, rounded), stages, len(state))
     angles = [length * stage.frequency[a, c] for stage in stages]
     inverses = [_rough_inverse(stage, blocks, mirror, length, LOWER[i, i]) for i, stage in enumerate(stages)]
 
     def move(i: int, j: int, values: np.ndarray) -> np.ndarray:
-        return blocks.sandwich(overlaps[i, j], values, overlaps[i, j])
+        return blocks.sandwich(overlaps[i, j], rounded(values), overlaps[i, j])
 
     def in_turn(stage_from: Callable[[int, Any], np.ndarray]) -> Stages:
         """Makes each stage from the earlier ones, as those are in its basis. Gives both."""
@@ -54,7 +55,7 @@ def crowded_lobatto(
     def system(found: Stages) -> np.ndarray:
         def row(i: int) -> np.ndarray:
             own, later = found[i][-1], [move(i, j, found[j][-1]) for j in range(i + 1, 3)]
-            return SLOPES[i] @ (found[i] + later) - length * baths[i](own) + angles[i] * own[mirror]
+            return SLOPES[i] @ (found[i] + later) - baths[i](own) + angles[i] * own[mirror]
 
         alive()
         return np.concatenate(on_cores(row, range(3), len(state)))
@@ -69,8 +70,8 @@ def crowded_lobatto(
     return states * (np.nan if failed else 1)
 
 
-def _dissipator(stage: Stage, blocks: Blocks) -> Map:
-    """D, in the stage's numbering."""
+def _dissipator(stage: Stage, blocks: Blocks, length: float, rounded: Rounding) -> Map:
+    """h D, in the stage's numbering."""
     generator, signs = stage.relaxation.node.generator, stage.signs[blocks.a] * stage.signs[blocks.c]
     if stage.relaxation.shift is not None:  # it is complex, and acts on whole matrices
         whole, cells = RealDissipator(generator, spread=False), (stage.order[blocks.a], stage.order[blocks.c])
@@ -78,15 +79,19 @@ def _dissipator(stage: Stage, blocks: Blocks) -> Map:
         def on_whole(values: np.ndarray) -> np.ndarray:
             matrix = np.zeros(stage.frequency.shape)
             matrix[cells] = values * signs
-            return whole(matrix)[cells] * signs
+            return length * whole(matrix)[cells] * signs
 
         return on_whole
-    left = blocks.arrange(generator.left, stage.order)
-    right = left if generator.right is generator.left else blocks.arrange(generator.right, stage.order)
+
+    def arranged(jumps: np.ndarray) -> np.ndarray:
+        return blocks.arrange(rounded(np.sqrt(length) * jumps), stage.order)
+
+    left = arranged(generator.left)
+    right = left if generator.right is generator.left else arranged(generator.right)
     loss = right.reshape(-1, blocks.size).T @ left.reshape(-1, blocks.size)
 
     def on_blocks(values: np.ndarray) -> np.ndarray:
-        gain = blocks.sandwich(left, signed := values * signs, right)
+        gain = blocks.sandwich(left, signed := rounded(values * signs), right)
         gain += gain if right is left else blocks.sandwich(right, signed, left)
         return (gain - blocks.around(loss, signed)) * signs
 

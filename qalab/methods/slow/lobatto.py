@@ -5,12 +5,14 @@ state that came in by a jump of order 3, which measures the error, and the oscil
 """
 
 from collections.abc import Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import lapack, lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from qalab.methods.slow.precision import Rounding, rounding
 from qalab.methods.slow.stage import Stage
 from qalab.methods.splitting.trailing import SLOPES
 from qalab.threads import on_cores
@@ -22,51 +24,55 @@ MOST_DIRECT = 110  # elements, up to which the three stages are one dense solve
 def lobatto(
     stages: Sequence[Stage], kept: np.ndarray, state: np.ndarray, length: float, resolution: float, accuracy: float
 ) -> np.ndarray:
-    """Re rho + Im rho at the three stages, on the diagonal and the `kept` pairs; NaN if the iteration fails."""
-    (first, second), levels = np.nonzero(np.triu(kept, 1)), np.arange(len(state))
-    a, c, pairs = (
-        np.concatenate([levels, first, second]),
-        np.concatenate([levels, second, first]),
-        np.arange(len(first)),
-    )
-    size, mirror = len(a), np.concatenate([levels, len(state) + len(first) + pairs, len(state) + pairs])
-    overlaps = {(1, 0): stages[1].overlap, (2, 1): stages[2].overlap, (2, 0): stages[2].overlap @ stages[1].overlap}
+    """Re rho + Im rho at the three stages, on the diagonal and the `kept` pairs; NaN if that cannot be solved."""
+    levels = np.arange(len(state))
+    first, second = (kept & (levels[:, None] < levels)).nonzero()
+    a, c = np.concatenate([levels, first, second]), np.concatenate([levels, second, first])
+    size, half = len(a), len(state) + len(first)
+    mirror = np.concatenate([levels, np.arange(half, size), np.arange(len(state), half)])
+    overlaps = [(1, 0, stages[1].overlap), (2, 1, stages[2].overlap), (2, 0, stages[2].overlap @ stages[1].overlap)]
     moves: dict[tuple[int, int], Any] = {}
-    known = np.append(6 * state[a, c], np.zeros(2 * size))
+    known, direct = np.zeros(3 * size), size <= MOST_DIRECT
+    known[:size], rounded = 6 * state[a, c], np.asarray if direct else rounding(stages, length, accuracy)
 
     def prepare(i: int) -> Any:
-        (to, source), overlap = list(overlaps.items())[i]
-        moves[to, source] = overlap[a].take(a, 1) * overlap[c].take(c, 1)
-        moves[source, to] = moves[to, source].T
-        own = -length * stages[i].generator(a, c, mirror, resolution)
-        own.flat[:: size + 1] += (SLOPES if size <= MOST_DIRECT else LOWER)[i, i]
-        return own if size <= MOST_DIRECT else lu_factor(own.T, overwrite_a=True, check_finite=False)
+        to, source, overlap = overlaps[i]
+        moves[to, source] = move = (overlap := rounded(overlap))[a].take(a, 1)
+        move *= overlap[c].take(c, 1)
+        moves[source, to] = move.T
+        own = stages[i].generator(a, c, mirror, resolution)
+        own *= -length
+        own.ravel()[:: size + 1] += (SLOPES if direct else LOWER)[i, i]
+        return own if direct else lu_factor(rounded(own).T, overwrite_a=True, check_finite=False)
 
     blocks = on_cores(prepare, range(3), size)
-    if size <= MOST_DIRECT:
-        system = np.empty((3, size, 3, size))
-        for i, j in np.ndindex(3, 3):
-            system[i, :, j] = blocks[i] if i == j else SLOPES[i, j] * moves[i, j]
-        values = np.linalg.solve(system.reshape(3 * size, -1), known)
-    else:
-        values = _iterate(blocks, moves, known, accuracy)
+    values = _at_once(blocks, moves, known) if direct else _iterate(blocks, moves, known, accuracy, rounded)
     states = np.zeros((3, *state.shape))
     states[:, a, c] = values.reshape(3, -1)
     return states
 
 
-def _iterate(factors: list, moves: dict, known: np.ndarray, accuracy: float) -> np.ndarray:
+def _at_once(blocks: list, moves: dict, known: np.ndarray) -> np.ndarray:
+    system = np.empty((3, len(blocks[0])) * 2)
+    system[range(3), :, range(3)] = blocks
+    for i, j in permutations(range(3), 2):
+        system[i, :, j] = SLOPES[i, j] * moves[i, j]
+    factors, pivots, failed = lapack.dgetrf(system.reshape(len(known), -1).T, overwrite_a=True)
+    return lapack.dgetrs(factors, pivots, known, trans=1)[0] * (np.nan if failed else 1)
+
+
+def _iterate(factors: list, moves: dict, known: np.ndarray, accuracy: float, rounded: Rounding) -> np.ndarray:
     """GMRES, preconditioned by the part of the system that takes one stage at a time."""
 
     def forward(sources: np.ndarray) -> np.ndarray:
         solved: list[np.ndarray] = []
         for i, source in enumerate(sources):
             earlier = sum(LOWER[i, j] * (moves[i, j] @ solved[j]) for j in range(i))
-            solved.append(lu_solve(factors[i], source - earlier, trans=1, check_finite=False))
-        return np.concatenate(solved)
+            solved.append(lu_solve(factors[i], rounded(source - earlier), trans=1, check_finite=False))
+        return np.concatenate(solved, dtype=float)
 
     def system(flat: np.ndarray) -> np.ndarray:
-        stages, rest = flat.reshape(3, -1), SLOPES - LOWER
+        stages, rest = rounded(flat).reshape(3, -1), SLOPES - LOWER
         moved = [[stages[j] if i == j else moves[i, j] @ stages[j] for j in (1, 2)] for i in range(3)]
         return flat + forward(np.einsum("ij,ijn->in", rest[:, 1:], moved))
 

@@ -93,6 +93,6 @@ class Stage:
         if np.ndim(own.hamiltonian):
             loss += 1j * own.hamiltonian
         bath = *self.relaxation.jumps, loss
-        elements = self.order[a], self.order[c], mirror
+        elements = tuple(each.view(np.uintp) for each in (self.order[a], self.order[c], mirror))
         add_generator(matrix, bath, elements, self.signs[a] * self.signs[c], self.frequency[a, c], resolution)
         return matrix
