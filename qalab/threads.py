@@ -44,11 +44,11 @@ def available_threads() -> int:
 
 @contextmanager
 def helpers() -> Iterator[ThreadPoolExecutor]:
-    """Threads that last for the block, since starting one can cost more than its task. `on_cores` uses them too."""
+    """A thread for each other core. They last for the block, since starting one can cost more than its task."""
     if known := _HELPERS.get():
         yield known
         return
-    token = _HELPERS.set(pool := ThreadPoolExecutor(available_threads()))
+    token = _HELPERS.set(pool := ThreadPoolExecutor(max(available_threads() - 1, 1)))
     try:
         yield pool
     finally:

@@ -1,6 +1,5 @@
 """Applies H to whole states without forming it."""
 
-from collections.abc import Callable
 from math import gcd
 from typing import Any
 
@@ -9,6 +8,7 @@ from scipy import sparse
 
 from qalab.frames.flip_sum import VECTOR_BYTES, flip_sum
 from qalab.models.model import Model
+from qalab.threads import on_cores
 
 SHARE = 2**18  # numbers in one thread's task
 
@@ -43,11 +43,11 @@ class Hamiltonian:
         self.centre, self.radius = (low + high) / 2, max((high - low) / 2, 1e-15 * abs(high), 1e-100)
 
     def recur(
-        self, x: np.ndarray, previous: np.ndarray, scale: float, shift: float, spread: Callable = map
+        self, x: np.ndarray, previous: np.ndarray, scale: float, shift: float, spread: bool = False
     ) -> np.ndarray:
         """Overwrite `previous` with scale (H - shift) x - previous, the step of Chebyshev's recurrence.
 
-        Both are a state, or C-ordered rows of states. `spread` maps a function over tasks, on threads if it likes.
+        Both are a state, or C-ordered rows of states. `spread` lets it use the cores.
         """
         kind = x.real.dtype  # single precision is enough for a filter, and twice as fast
         if x.dtype not in self.typed:
@@ -64,7 +64,7 @@ class Hamiltonian:
         def work(start: int) -> None:
             flip_sum(terms, source, target, lanes, start, min(start + SHARE, size))
 
-        list((spread if size > SHARE else map)(work, range(0, size, SHARE)))
+        on_cores(work, range(0, size, SHARE), size * spread)
         if self.rest is not None:
             previous += scale * (self.rest @ x.T).T
         return previous

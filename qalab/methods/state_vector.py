@@ -3,7 +3,7 @@
 Each step is the fourth-order commutator-free Magnus pair of exponentials, and each exponential a Chebyshev series.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg.blas import zaxpy
@@ -41,17 +41,15 @@ def as_state_vector(setup: Setup, report: Report) -> Values:
     timeline = setup.timeline.cut_at_records()
     places = [point.place for point in timeline.points(timeline.times if setup.best is not None else timeline.stops)]
     frames = choose_frames(setup.model, SHOWN, places, setup.tol / 3, report=portion(report, 0, 0.3))
-    with helpers() as pool:
-        method = StateVector(setup, Readout(setup, frames), pool.map, portion(report, 0.3, 1))
+    with helpers():
+        method = StateVector(setup, Readout(setup, frames), portion(report, 0.3, 1))
         return evolve(method, timeline, lambda fraction: None) | method.readout.truncation(0.0, frames.residual(places))
 
 
 class Propagator:
     """Each step is compared with its two halves, and then extrapolated."""
 
-    def __init__(
-        self, setup: Setup, tol: float, spread: Callable = map, report: Report = lambda fraction: None
-    ) -> None:
+    def __init__(self, setup: Setup, tol: float, spread: bool = False, report: Report = lambda fraction: None) -> None:
         self.setup, self.tol, self.spread, self.report = setup, tol, spread, report
         self.terms, self.length, self.trace_error = Terms.of(setup.model), np.inf, 0.0
 
@@ -102,8 +100,8 @@ class Propagator:
 class StateVector(Propagator):
     """The method."""
 
-    def __init__(self, setup: Setup, readout: Readout, spread: Callable, report: Report) -> None:
-        super().__init__(setup, setup.tol, spread, report)
+    def __init__(self, setup: Setup, readout: Readout, report: Report) -> None:
+        super().__init__(setup, setup.tol, spread=True, report=report)
         self.readout = readout
 
     def start(self, at: Point) -> np.ndarray:

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import qalab as qa
 from qalab.methods import eigenframes
 from qalab.methods.explicit import Explicit
-from qalab.methods.slow import blocks
+from qalab.methods.slow import blocks, lobatto, precision
 from qalab.methods.slow import stepper as slow
 from qalab.methods.slow.stepper import SlowCoherences
 from qalab.methods.splitting.stepper import PhasesMatter
@@ -122,6 +122,24 @@ def test_products_by_blocks_are_those_of_whole_matrices(size, groups, band, stra
     )
 
 
+@pytest.mark.parametrize("crowd", [np.inf, -1], ids=["matrices", "blocks"])
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_single_precision_changes_far_less_than_tol_in_any_units(crowd, unit, only, monkeypatch):
+    def anneal():
+        model = qa.ising(FIELDS[:6], {(0, 1): -0.1, (2, 5): 0.1}, qa.schedules.linear(10 * unit, 10 * unit))
+        return solve(model, qa.forward(5000 / unit), qa.Ohmic(1e-4, 25 * unit, 1.6 * unit))
+
+    only(SlowCoherences)
+    monkeypatch.setattr(slow, "CROWD", crowd)
+    monkeypatch.setattr(lobatto, "MOST_DIRECT", 0)
+    rounded, single = [], precision._single
+    monkeypatch.setattr(precision, "_single", lambda values: rounded.append(True) or single(values))
+    coarse = anneal()
+    monkeypatch.setattr(precision, "_single", np.asarray)
+    assert rounded and coarse.data.attrs["trace_error"] < 1e-5
+    np.testing.assert_allclose(coarse.populations, anneal().populations, atol=1e-5)
+
+
 def test_blocks_cover_degenerate_levels_and_nothing_else():
     group = np.random.default_rng(0).permutation(np.repeat(range(4), [30, 44, 70, 112]))
     assert blocks.Blocks(group[:, None] == group).area == 30**2 + 44**2 + 70**2 + 112**2
@@ -178,21 +196,22 @@ def test_six_identical_qubits_whose_levels_never_part_give_a_product():
     np.testing.assert_allclose(whole.probabilities, reduce(np.kron, [each.values for each in own]), atol=1e-3)
 
 
-def test_frames_solved_ahead_change_no_number_and_leave_no_thread(monkeypatch):
-    def cold(threads, progress=False):
+@pytest.mark.parametrize(("scale", "all_levels"), [(1, False), (0.1, True)])
+def test_work_done_ahead_changes_no_number_and_leaves_no_thread(scale, all_levels, monkeypatch):
+    def anneal(threads, progress=False):
         monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
-        model = qa.ising(10 * np.array(FIELDS) + 0.05, {(0, 1): -1, (2, 5): 0.4}, ADVANTAGE)
+        model = qa.ising(scale * (10 * np.array(FIELDS) + 0.05), {(0, 1): -scale, (2, 5): 0.4 * scale}, ADVANTAGE)
         return qa.master_equation(model, qa.forward(2000), qa.Ohmic(), equation="auto", tol=1e-3, progress=progress)
 
     def stop(fraction):
         if fraction > 0.2:
             raise TimeoutError
 
-    before, one, two = set(threading.enumerate()), cold(1), cold(2)
-    assert one.levels < 128
+    before, one, two = set(threading.enumerate()), anneal(1), anneal(2)
+    assert (one.levels == 128) == all_levels
     np.testing.assert_array_equal(one.probabilities, two.probabilities)
     with pytest.raises(TimeoutError):
-        cold(2, stop)
+        anneal(2, stop)
     assert set(threading.enumerate()) <= before
 
 

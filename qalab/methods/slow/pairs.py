@@ -14,14 +14,18 @@ from qalab.methods.slow.stage import Stage
 
 
 class Pairs:
-    """Matrices by pair of levels, for a step of `length` ns from the state Re rho + Im rho."""
+    """Matrices by pair of levels, for a step of `length` ns."""
 
-    def __init__(self, stages: Sequence[Stage], state: np.ndarray, length: float, secular: bool) -> None:
+    def __init__(self, stages: Sequence[Stage], length: float, secular: bool) -> None:
         self.stages, self.length, self.bath = stages, length, stages[1].relaxation
-        self.filled, self.coherence = state.diagonal(), sizes(state)
-        np.fill_diagonal(self.coherence, 0)
         self.width, self.fading, self.rates = map(self.over_step, (self.bath.width, self.bath.fading, self.bath.rates))
         self.passing = np.minimum(sum(self._passing(*half, secular) for half in pairwise(stages)), 1)
+
+    def start_from(self, state: np.ndarray) -> float:
+        """Take the state Re rho + Im rho, and give the error of skipping crossings with it."""
+        self.filled, self.coherence = state.diagonal(), sizes(state)
+        np.fill_diagonal(self.coherence, 0)
+        return max(self.misplaced(self.filled), self.jolted())
 
     def misplaced(self, filled: np.ndarray) -> float:
         """What the skipped crossings would move out of one level, weighted for those of other steps."""

@@ -11,18 +11,17 @@ import numpy as np
 
 from qalab.equations.secular import Secular
 from qalab.equations.ule import UniversalLindblad
-from qalab.frames.frame import Frames, Place
+from qalab.frames.frame import Frames
 from qalab.limits import FEW
 from qalab.methods.real_form import hermitian
 from qalab.methods.setup import Setup
 from qalab.methods.slow.blocks import Blocks
+from qalab.methods.slow.candidates import Candidates
 from qalab.methods.slow.crowded import crowded_lobatto
 from qalab.methods.slow.lobatto import lobatto
 from qalab.methods.slow.pairs import Pairs, sizes
-from qalab.methods.slow.stage import Relaxation, Stage
 from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
 from qalab.methods.timeline import Point
-from qalab.threads import LARGE, on_cores
 
 MOST_PAIRS = 1000  # in a step's matrix
 CROWD = 10  # a step's matrix costs as (its size / this)^3, where products by blocks cost as levels times their area
@@ -49,11 +48,12 @@ class SlowCoherences(Stepper):
         self.corners = {*protocol.points[:, 0], *(() if protocol.gain is None else protocol.gain[:, 0])}
         self.lost = np.zeros((frames.levels,) * 2)  # the size of the oscillation that each pair of levels lacks
         self.risk = np.zeros(frames.levels)  # and what those would have done to each population
-        self.known: dict[Place, Relaxation] = {}
+        self.candidates = Candidates(super().node, self.ahead, setup.timeline.pieces, self.resolution < np.inf)
+        self.longest = np.inf  # by the error of the last step, which goes as the cube of its length
         self.tries, self.slope, self.duration = 0, 0 * self.lost, protocol.duration
 
     def node(self, point: Point) -> Node:
-        return self._relaxation(point).node._replace(point=point)
+        return self.candidates.relaxation(point).node._replace(point=point)
 
     def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
         """The state after a jump of H."""
@@ -71,22 +71,15 @@ class SlowCoherences(Stepper):
         while waiting:
             end, depth = waiting.pop()
             points = start.point, start.point.halfway(end), end
-            needed = {point.place for point in (*points, *(point for point, _ in waiting))}
-            self.known = {place: each for place, each in self.known.items() if place in needed}
-            fresh = {point.place: point for point in points if point.place not in self.known}
-            if depth and len(fresh) == 1 and waiting and self.frames.space.size >= LARGE:  # for a spare core
-                later = end.halfway(waiting[-1][0])
-                fresh[later.place] = later
-            on_cores(self._relaxation, list(fresh.values()), self.frames.space.size)
             self.tries += 1
             if depth > DEEPEST or (self.tries > PATIENCE and len(state) <= FEW):
                 raise PhasesMatter
-            stages = [Stage(self._relaxation(points[0]), self.frames)]
-            for point in points[1:]:
-                stages.append(Stage(self._relaxation(point), self.frames, stages[-1]))
-            if (found := self._try(stages, state, end.time - start.point.time, start.point.time)) is None:
+            hopeless = end.time - start.point.time > self.longest and depth < DEEPEST / 2
+            if hopeless or not (taken := self._try(points, [point for point, _ in waiting], state)):
                 waiting += [(end, depth + 1), (points[1], depth + 1)]
                 continue
+            stages, found, longest = taken
+            self.longest = longest if depth and len(state) <= FEW else np.inf  # on more, errors are too uneven
             for before, stage, point, matched in zip(stages, stages[1:], points[1:], found):
                 state = stage.own(matched * np.outer(stage.signs, stage.signs))
                 self.dropped = stage.own(self.matched_dropped)
@@ -95,18 +88,15 @@ class SlowCoherences(Stepper):
                 start = step.end
                 yield step, hermitian(state)
 
-    def _relaxation(self, point: Point) -> Relaxation:
-        if point.place not in self.known:
-            self.known[point.place] = Relaxation(super().node(point))
-        return self.known[point.place]
-
-    def _try(self, stages: list[Stage], state: np.ndarray, length: float, time: float) -> Any:
-        """The state halfway and at the end, or None if the step must be halved."""
-        pairs = Pairs(stages, state, length, self.resolution < np.inf)
+    def _try(self, points: tuple[Point, Point, Point], later: list[Point], state: np.ndarray) -> Any:
+        """The stages, the state halfway and at the end, and the longest step worth trying next; None to halve it."""
+        pairs = self.candidates.between(points, later)
+        stages, length = pairs.stages, pairs.length
         # Errors add up, and most where a few levels hold everything.
-        tol = self.tol / max(1, 3 * pairs.filled.max(), self.taken / max(len(state), 16))
-        if max(pairs.misplaced(pairs.filled), pairs.jolted()) > tol:
+        tol = self.tol / max(1, 3 * state.diagonal().max(), self.taken / max(len(state), 16))
+        if pairs.start_from(state) > tol:
             return None
+        self.candidates.look_past(pairs, points, later, state, tol)
         lasting = self._lasting(pairs, tol)
         kept, neglected, crowded = self._keep(pairs, lasting, tol)
         if neglected > tol:
@@ -126,9 +116,9 @@ class SlowCoherences(Stepper):
         )
         if not max(error, pairs.misplaced(found[1].diagonal())) <= tol:
             return None
-        self._count_dropped(pairs, kept, jump, time in self.corners)
+        self._count_dropped(pairs, kept, jump, points[0].time in self.corners)
         self.taken += 1
-        return found
+        return stages, found, length * np.cbrt(2 * tol / max(error, 1e-9 * tol))
 
     def _lasting(self, pairs: Pairs, tol: float) -> np.ndarray:
         """The pairs that a step of any length carries, whatever their effect seems to be."""
