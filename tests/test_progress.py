@@ -108,6 +108,17 @@ def test_the_time_left_learns_how_dear_the_crossings_are(clock, surprise):
     assert ratios.min() > 0.5 and ratios.max() < 2
 
 
+def test_a_start_with_a_free_spin_is_expected_to_be_dear_sooner_than_one_without():
+    model = qa.ising([0] * 8, {(i, (i + 1) % 8): 0.5 for i in range(8)}, qa.schedules.advantage())
+
+    def dearest_s(bits):
+        setup = Setup.checked(model, qa.reverse(10 * qa.us, 0.5), bits, None, None, 1e-3, None)
+        setup.add_bath(qa.Ohmic())
+        return setup.timeline.pieces[effort._costs(setup, 256)[1].argmax()].start.s
+
+    assert dearest_s("00110011") > dearest_s("00000000") + 0.1
+
+
 def test_the_end_of_a_degenerate_problem_is_expected_to_be_dear_and_that_of_a_glass_is_not():
     def end_over_start(couplers):
         model = qa.ising([0] * 8, {(i, (i + 1) % 8): J for i, J in enumerate(couplers)}, qa.schedules.advantage())

@@ -39,33 +39,45 @@ def by_effort(setup: Setup, levels: int, report: Report) -> Report:
 
 def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
     """Each piece's base cost, and what its crossings are expected to add."""
-    model, pieces = setup.model, setup.timeline.pieces
+    model, pieces, duration = setup.model, setup.timeline.pieces, setup.protocol.duration
     _, s, gain = np.transpose([start.halfway(end) for start, end in pieces])
     coefficients = abs(model.coefficients(s, gain))
     diagonal = coefficients @ [abs(each.diagonal()).mean() for each in model.operators]
     flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
     ratio, each_flip = np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99), flips / (model.qubits or 1) + 1e-99
-    moving, slow = np.array([not each.still for each in pieces]), diagonal * setup.protocol.duration > 300
+    moving, slow = np.array([not each.still for each in pieces]), diagonal * duration > 300
     back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
-    crowd, mixing = _crowding(setup, levels), np.minimum(ratio, 1) ** 2
-    lasting = 4.3 * crowd * np.where(back, 0.27, 1) * setup.heat**2 / (setup.heat**2 + (12 * each_flip) ** 2)
-    base = np.where(moving, 1 + slow * lasting, 0.4) + 0.7 * (np.arange(len(pieces)) == 0)
-    thermal = 9 * (1 - crowd / 2) * _hump(ratio / 1.3 / 2.3**crowd, 1.8)
+    equals, own, gap = _degeneracy(setup, levels)
+    crowd, mixing, size = min(equals / 8, 1), np.minimum(ratio, 1) ** 2, np.cbrt(levels / 256)
+    frozen = setup.heat**2 / (setup.heat**2 + (15 * each_flip) ** 2)
+    lasting = equals / 25 / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
+    base = np.where(moving, 1 + slow * lasting, 0.7 + crowd) + 0.7 * (np.arange(len(pieces)) == 0)
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
     cooling = setup.dephasing * np.cumsum(mixing * np.diff(setup.timeline.edges))
-    hot = 120 * (1 - 0.92 * crowd) * back * mixing * np.exp(-2 * cooling)
-    parting = 18 * crowd * back * _hump(each_flip * setup.protocol.duration / 35, 10)  # of degenerate levels
-    crossings = (thermal + hot) * np.cbrt(min(levels / 256, 2)) + parting
-    return base, crossings * moving * slow * min(1e-3 / setup.tol, 30) ** 0.4
+    passing = 7.5 * _hump(ratio / 1.4, 2) + 130 * back * mixing * np.exp(-4.5 * cooling)
+    passing *= 0.3**crowd * min(size, 1.3) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
+    # The start's level parts once its strings tunnel into each other: by one flip, or later by way of a gap.
+    parting = 11 * crowd * back * _hump(each_flip**2 / (each_flip + gap * diagonal / 5) * duration / 56, 1)
+    return base, (passing + parting) * moving * slow * min(1e-3 / setup.tol, 20) ** 0.5
 
 
 def _hump(ratio: np.ndarray, width: float) -> np.ndarray:
     return np.exp(-np.square(np.log(ratio) / width))
 
 
-def _crowding(setup: Setup, levels: int) -> float:
-    """From 0 to 1, as each of the problem's lowest levels has no equals or many."""
-    if len(setup.model.sectors) > 1 or (energies := setup.model.problem_energies) is None:
-        return 0.0
-    _, counts = np.unique(np.round(np.sort(energies)[:levels] / (np.ptp(energies) or 1), 9), return_counts=True)
-    return min(float(counts @ (counts - 1)) / levels / 8, 1)
+def _degeneracy(setup: Setup, levels: int) -> tuple[float, int, float]:
+    """How many equals the problem's lowest levels have on average, and how many strings share the start's energy.
+
+    Also the least that a flip changes that energy by, over the usual size of an energy.
+    """
+    model = setup.model
+    if len(model.sectors) > 1 or (energies := model.problem_energies) is None:
+        return 0.0, 1, 0.0
+    energies = np.round((energies - energies.mean()) / (abs(energies - energies.mean()).mean() or 1), 9)
+    _, counts = np.unique(np.sort(energies)[:levels], return_counts=True)
+    weights = (
+        -energies if setup.state is None else abs(setup.state if setup.state.ndim == 1 else setup.state.diagonal())
+    )
+    apart = abs(energies - energies[start := weights.argmax()])
+    gaps = [apart[other] for each in model.operators for other in each[[start]].indices if other != start]
+    return float(counts @ (counts - 1)) / levels, int((apart == 0).sum()), min(gaps, default=0.0)
