@@ -5,11 +5,12 @@ const decoded = {
   major_label_overrides: labels => new Map(Object.entries(labels).map(([place, words]) => [Number(place), words])),
 };
 const stays = value => value === null || (typeof value == "object" && Object.values(value).includes(null));
-const sizes = columns => JSON.stringify(Object.entries(columns).map(([name, values]) => [name, values.length]).sort());
+const shape = columns =>
+  Object.entries(columns).map(([name, values]) => [name, values instanceof Float64Array, values.length]).sort().join();
 
 // Columns that stream in and push out as many old ones leave the legend alone, where new columns have it built again.
 function set(target, changes) {
-  if (changes.data && sizes(changes.data) == sizes(target.data)) target.stream(changes.data, target.get_length());
+  if (changes.data && shape(changes.data) == shape(target.data)) target.stream(changes.data, target.get_length());
   else target.setv(changes);
 }
 
