@@ -36,6 +36,7 @@ class Candidates:
         self.ahead.wait("pairs")
         if pairs := self.foreseen.pop((start, end), None):
             return pairs
+        self._keep_only(points, later)
         fresh = [*{point.place: point for point in points if point.place not in self.known}.values()]
         if len(fresh) == 1 and later and levels >= LARGE:  # for a spare core
             fresh.append(end.halfway(later[-1]))
@@ -45,10 +46,9 @@ class Candidates:
     def look_past(
         self, pairs: Pairs, points: Sequence[Point], later: list[Point], guess: np.ndarray, tol: float
     ) -> None:
-        """Forget what no step needs any more, and begin on the one after this, with a guess at the state."""
+        """Begin on the step after this one, with a guess at the state."""
+        self._keep_only(points, later)
         start = points[2]
-        needed = {point.place for point in (*points, *later, *map(start.halfway, later[-1:]))}
-        self.known = {place: each for place, each in self.known.items() if place in needed}
         if not self.ahead.pool or not (later or start in self.ends):
             return
         end, self.foreseen = later[-1] if later else self.ends[start], {}
@@ -58,6 +58,10 @@ class Candidates:
         while end.time - start.time > 0.75 * pairs.length:  # small matrices would only fight for the interpreter
             end = start.halfway(end)
             self.ahead.expect([end.place])
+
+    def _keep_only(self, points: Sequence[Point], later: list[Point]) -> None:
+        needed = {point.place for point in (*points, *later, *map(points[2].halfway, later[-1:]))}
+        self.known = {place: each for place, each in self.known.items() if place in needed}
 
     def _foresee(self, start: Point, end: Point, guess: np.ndarray, tol: float) -> None:
         for _ in range(HALVINGS + 1):

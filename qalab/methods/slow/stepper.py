@@ -87,6 +87,7 @@ class SlowCoherences(Stepper):
                 step = Step(start, self.node(point), unitary, None)
                 start = step.end
                 yield step, hermitian(state)
+            del taken, stages, before  # on a thousand levels, they hold half a gigabyte
 
     def _try(self, points: tuple[Point, Point, Point], later: list[Point], state: np.ndarray) -> Any:
         """The stages, the state halfway and at the end, and the longest step worth trying next; None to halve it."""
