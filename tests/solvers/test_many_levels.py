@@ -1,10 +1,12 @@
 """The steps for slow and for short anneals that fill many levels."""
 
+import gc
 import os
 import re
 import subprocess
 import sys
 import threading
+import weakref
 from functools import reduce
 from itertools import combinations
 from pathlib import Path
@@ -138,6 +140,23 @@ def test_single_precision_changes_far_less_than_tol_in_any_units(crowd, unit, on
     monkeypatch.setattr(precision, "_single", np.asarray)
     assert rounded and coarse.data.attrs["trace_error"] < 1e-5
     np.testing.assert_allclose(coarse.populations, anneal().populations, atol=1e-5)
+
+
+def test_a_run_frees_its_steps_without_the_garbage_collector(only):
+    made = []
+
+    def watched(setup, frames):
+        made.append(weakref.ref(stepper := SlowCoherences(setup, frames)))
+        return stepper
+
+    only(watched)
+    solve(TRIANGLE, qa.forward(2000))  # compiling leaves cycles of its own
+    gc.disable()
+    try:
+        solve(TRIANGLE, qa.forward(2000))
+        assert made[-1]() is None
+    finally:
+        gc.enable()
 
 
 def test_blocks_cover_degenerate_levels_and_nothing_else():

@@ -4,7 +4,9 @@ A step keeps those that would act on the populations. It is halved until its err
 crossing. The size of each oscillation that it drops is carried on, and if one comes to matter the run gives up.
 """
 
+import weakref
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +50,8 @@ class SlowCoherences(Stepper):
         self.corners = {*protocol.points[:, 0], *(() if protocol.gain is None else protocol.gain[:, 0])}
         self.lost = np.zeros((frames.levels,) * 2)  # the size of the oscillation that each pair of levels lacks
         self.risk = np.zeros(frames.levels)  # and what those would have done to each population
-        self.candidates = Candidates(super().node, self.ahead, setup.timeline.pieces, self.resolution < np.inf)
+        node = partial(Stepper.node, weakref.proxy(self))  # a cycle would keep its matrices after the run
+        self.candidates = Candidates(node, self.ahead, setup.timeline.pieces, self.resolution < np.inf)
         self.longest = np.inf  # by the error of the last step, which goes as the cube of its length
         self.tries, self.slope, self.duration = 0, 0 * self.lost, protocol.duration
 
