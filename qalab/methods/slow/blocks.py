@@ -30,7 +30,7 @@ class Blocks:
 
     def sandwich(self, left: np.ndarray, values: np.ndarray, right: np.ndarray) -> np.ndarray:
         """sum_k left_k X right_k^T, for arranged operators."""
-        matrix, stacked = self._spread(values, left.dtype), left.reshape(-1, self.size)
+        matrix, stacked = self._spread(values), left.reshape(-1, self.size)
         half = np.empty_like(stacked)
         for narrow, wide in self.spans:
             np.matmul(stacked[:, wide], matrix[wide, narrow], half[:, narrow])
@@ -40,12 +40,12 @@ class Blocks:
 
     def around(self, operator: np.ndarray, values: np.ndarray) -> np.ndarray:
         """B X + X B^T."""
-        matrix, result = self._spread(values, operator.dtype), np.empty_like(operator)
+        matrix, result = self._spread(values), np.empty_like(operator)
         for narrow, wide in self.spans:
             result[narrow, wide] = operator[narrow] @ matrix[:, wide] + matrix[narrow] @ operator[wide].T
         return result.take(self.cells)
 
-    def _spread(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        matrix = np.zeros(self.size**2, dtype)
+    def _spread(self, values: np.ndarray) -> np.ndarray:
+        matrix = np.zeros(self.size**2, values.dtype)
         matrix[self.cells] = values
         return matrix.reshape(self.size, -1)

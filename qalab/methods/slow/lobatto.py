@@ -32,8 +32,8 @@ def lobatto(
     mirror = np.concatenate([levels, np.arange(half, size), np.arange(len(state), half)])
     overlaps = [(1, 0, stages[1].overlap), (2, 1, stages[2].overlap), (2, 0, stages[2].overlap @ stages[1].overlap)]
     moves: dict[tuple[int, int], Any] = {}
-    known, direct = np.zeros(3 * size), size <= MOST_DIRECT
-    known[:size], rounded = 6 * state[a, c], np.asarray if direct else rounding(stages, length, accuracy)
+    known, direct = np.append(6 * state[a, c], np.zeros(2 * size)), size <= MOST_DIRECT
+    rounded = np.asarray if direct else rounding(stages, length, accuracy)
 
     def prepare(i: int) -> Any:
         to, source, overlap = overlaps[i]
