@@ -30,7 +30,7 @@ class ReducedSpace(Space):
     """Some directions of a span."""
 
     def __init__(self, key: Any, model: Model, span: Span, directions: np.ndarray) -> None:
-        self.rough, self.sketches = span.rows.dtype, span.sketches @ directions
+        self.rough, self.sketches = span.rows.dtype, span.sketches @ directions.astype(span.rows.dtype)
         basis = span.lift(directions, dtype=span.split.dtype, order="F").T
         if self.rough != basis.dtype:
             _make_orthonormal(basis)
@@ -74,7 +74,8 @@ def reduced_space(
     terms, width, places = Terms.of(model), solved + solved // 4 + 2, np.arange(len(coefficients))
     span = Span(terms, _precision(terms, coefficients, tolerance))
     fresh = np.unique(np.linspace(0, places[-1], FRESH).round().astype(int)).tolist()
-    allowed = np.full((len(places), levels + 1), tolerance)
+    least = _least_care(levels)
+    allowed = np.full((len(places), levels + 1), tolerance / least)
     used: dict[int, np.ndarray] = {}
 
     def excess(place: int) -> float:
@@ -82,7 +83,7 @@ def reduced_space(
         hamiltonian = Hamiltonian(terms, coefficients[place])
         care = _care(energies, levels, hamiltonian.radius)
         used[place] = vectors * care * _weakness(hamiltonian)
-        allowed[place] = tolerance / np.clip(care[: levels + 1] / 10, 1, 30)
+        allowed[place] = tolerance / np.clip(care[: levels + 1] / 10, least, 30)
         return (residuals(terms, span.sketches, sample)[:levels] / allowed[place, :-1]).max()
 
     for done in range(MOST_PLACES):
@@ -96,7 +97,7 @@ def reduced_space(
         alive = partial(report, 0.7 * done / max(10, done + 2))  # it mostly takes ten places
         hamiltonian = Hamiltonian(terms, coefficients[place])
         energies, block = lowest_levels(hamiltonian, block, allowed[place] / 5, alive)
-        block[:solved] *= np.maximum(_care(energies[:solved], levels, hamiltonian.radius), 1)[:, None]
+        block[:solved] *= np.maximum(_care(energies[:solved], levels, hamiltonian.radius), least)[:, None]
         span.add(block[:solved], tolerance / 5)
     else:
         on_cores(excess, places.tolist(), len(span.rows))
@@ -131,7 +132,12 @@ def _care(energies: np.ndarray, levels: int, radius: float) -> np.ndarray:
     apart = np.diff(energies, prepend=-np.inf, append=np.inf) > 1e-4 * radius
     rank = 1 + np.maximum.accumulate(apart[:-1] * np.arange(len(energies)))  # of the first of its equals
     low = np.where(apart[:-1] & apart[1:], 400, 8000) / np.maximum(rank, 2) ** 2
-    return np.where(rank > levels, 0.2, np.maximum(np.minimum(levels / rank, 4), low))
+    return np.where(rank > levels, _least_care(levels) / 5, np.maximum(low, _least_care(levels)))
+
+
+def _least_care(levels: int) -> float:
+    """That of the highest level. Of many levels, the high ones hold little."""
+    return min(max(400 / levels**2, 0.5), 1)
 
 
 def _weakness(hamiltonian: Hamiltonian) -> float:
@@ -161,7 +167,7 @@ def _between(basis: np.ndarray, operator: Any, dtype: Any = None) -> np.ndarray:
         rows = np.multiply(basis[part], roots[part, None], dtype=dtype)
         return rows.conj().T @ rows
 
-    return in_parts(above_lowest, len(basis)) + values.min() * np.eye(basis.shape[1])
+    return (in_parts(above_lowest, len(basis)) if roots.any() else 0) + values.min() * np.eye(basis.shape[1])
 
 
 def _signs_between(basis: np.ndarray, signs: np.ndarray, dtype: Any) -> list[np.ndarray]:

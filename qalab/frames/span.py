@@ -20,7 +20,7 @@ class Span:
     def __init__(self, split: Terms, dtype: np.dtype) -> None:
         self.split, (count, size) = split, split.diagonals.shape
         self.room = self.rows = np.empty((0, size), dtype)
-        self.terms, self.sketches = np.empty((count, 0, 0), split.dtype), np.empty((count + 1, BUCKETS, 0))
+        self.terms, self.sketches = np.empty((count, 0, 0), split.dtype), np.empty((count + 1, BUCKETS, 0), dtype)
         random = np.random.default_rng(0)
         buckets, signs = random.integers(BUCKETS, size=size), random.choice([-1, 1], size).astype(dtype)
         self.sketch = sparse.csc_array((signs, buckets, np.arange(size + 1)), (BUCKETS, size))
@@ -64,8 +64,10 @@ class Span:
 def residuals(terms: Terms, sketches: np.ndarray, sample: Sample) -> np.ndarray:
     """|(H - E) v| / |H| for each level of a sample."""
     coefficients, energies, vectors = sample
-    rest = np.tensordot(coefficients, sketches[:-1], 1) @ vectors - sketches[-1] @ vectors * energies
-    return np.linalg.norm(rest, axis=0) / Hamiltonian(terms, coefficients).radius
+    radius, kind = Hamiltonian(terms, coefficients).radius, sketches.dtype
+    vectors = vectors.astype(kind, copy=False)
+    images = np.tensordot((coefficients / radius).astype(kind), sketches[:-1], 1) @ vectors
+    return np.linalg.norm(images - sketches[-1] @ vectors * (energies / radius), axis=0)
 
 
 def _new_directions(basis: np.ndarray, states: np.ndarray, smallest: float) -> np.ndarray:

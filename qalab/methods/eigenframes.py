@@ -12,7 +12,6 @@ from qalab.errors import InputError
 from qalab.frames.choose import choose_frames, ground_support, most_chosen
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.matrix_free import Hamiltonian, Terms
-from qalab.frames.space import LARGEST_DENSE
 from qalab.limits import FEW
 from qalab.methods.choose import attempts, is_short
 from qalab.methods.effort import by_effort
@@ -26,7 +25,7 @@ from qalab.methods.timeline import Piece, Point
 from qalab.progress import Report, portion
 
 HOPELESS = 512  # another method that costs more than this many levels would is no way out
-LADDER = (16, 32, 64, 96, 144, 256)
+LADDER = (16, 32, 48, 64, 96, 144, 256)
 
 
 class TooFewLevels(Exception):
@@ -149,8 +148,6 @@ def in_eigenframes(
     """
     model, timeline, largest = setup.model, setup.timeline, max(setup.model.sectors)
     ladder = [setup.levels] if setup.levels else [n for n in LADDER if 1.4 * n < largest > FEW] + [largest]
-    if not setup.levels and largest > LARGEST_DENSE:  # there the cost rises steeply
-        ladder = sorted([*ladder, 48])
     ladder = [n for n in ladder if n == ladder[0] or n <= most_chosen(model)]
     if not keep_steps and is_short(setup):  # it fills most levels, and a few hundred are cheap to keep
         ladder = [n for n in ladder[:-1] if n <= 32 and largest > 256] + ladder[-1:]

@@ -28,6 +28,7 @@ from qalab.methods.timeline import Point
 MOST_PAIRS = 1000  # in a step's matrix
 CROWD = 10  # a step's matrix costs as (its size / this)^3, where products by blocks cost as levels times their area
 DEEPEST = 18
+EVERY = 32  # levels, up to which a step can afford every slow pair, even if all are degenerate
 MANY = 96  # levels, past which the other methods take minutes
 PATIENCE = 1500  # tries of a step, on so few levels
 
@@ -127,7 +128,7 @@ class SlowCoherences(Stepper):
     def _lasting(self, pairs: Pairs, tol: float) -> np.ndarray:
         """The pairs that a step of any length carries, whatever their effect seems to be."""
         slow = pairs.slow & self.frames.same_sector
-        if self.frames.levels <= FEW:
+        if self.frames.levels <= EVERY:
             return np.zeros_like(slow)
         fed = abs(pairs.stages[1].frequency) <= self.resolution  # populations feed no others
         return slow & fed & pairs.lasting(tol / 10)
@@ -136,15 +137,15 @@ class SlowCoherences(Stepper):
         """The pairs to carry, what the others would do to a population, and whether those kept are a crowd."""
         effect, levels = pairs.weigh(self.duration) * self.frames.same_sector, self.frames.levels
         slow, bar = pairs.slow & self.frames.same_sector, tol / 100
-        need = pairs.pooled(effect) + 2 * bar * lasting if levels > FEW else effect
-        kept = wanted = (need > bar) | (slow & (levels <= FEW))
+        need = pairs.pooled(effect) + 2 * bar * lasting if levels > EVERY else effect
+        kept = wanted = (need > bar) | (slow & (levels <= EVERY))
         if too_many := wanted.sum() > 2 * MOST_PAIRS:
             kept = need > np.partition(need, -2 * MOST_PAIRS, None)[-2 * MOST_PAIRS]
         neglected = (effect * ~kept).sum(axis=1).max()
         stuck = too_many and neglected > tol and (pairs.angle < 0.1).sum() > 2 * MOST_PAIRS  # on degenerate levels
         area = Blocks(wanted | slow).area if kept.sum() > 700 and pairs.bath.shift is None else levels**2
         crowded = stuck or kept.sum() + levels > CROWD * np.cbrt(levels * area) or lasting.sum() > 2 * MOST_PAIRS
-        if crowded and self.resolution == np.inf and levels > FEW:
+        if crowded and self.resolution == np.inf and levels > EVERY:
             return wanted | slow, (effect * ~(wanted | slow)).sum(axis=1).max(), True
         if stuck and pairs.length < self.duration / 1000:
             raise PhasesMatter
