@@ -139,7 +139,11 @@ def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
     if len(mean) <= LARGEST:
         phases, back = eigh(mean)
     else:
-        phases, columns = np.linalg.eigh(mean)
+        try:
+            phases, columns = np.linalg.eigh(mean)
+        except Exception:  # LAPACK can fail on degenerate levels; in another order it meets other numbers
+            phases, columns = np.linalg.eigh(mean[::-1, ::-1].copy())
+            columns = np.asfortranarray(columns[::-1])
         back = adjoint(columns.copy())
     half, modes = np.exp(-0.5j * phases), adjoint(back)
     kick = product(product(back, drift), modes)

@@ -16,7 +16,7 @@ from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.small_space import by_kernels
 from qalab.limits import FEW, LEVELS
 from qalab.methods.collocation.stepper import Collocation
-from qalab.methods.explicit import Explicit
+from qalab.methods.explicit import Explicit, Quench
 from qalab.methods.setup import Setup
 from qalab.methods.slow.stepper import MANY, SlowCoherences
 from qalab.methods.splitting.doubling import split_twice
@@ -26,7 +26,8 @@ Attempt = tuple[Setup, Callable[[Setup, Frames], Stepper]]
 FULL = UniversalLindblad, BlochRedfield
 FINEST = 5e-5  # below this tol, the slow steps would give up on a few levels anyway
 SPARSE = 16  # a run that fills more of a large model's levels is seldom secular
-SLOW, SHORT = 3e3, 3e4  # radians that the widest frequency turns by in a run
+SLOW, SHORT = 3e3, 1.5e4  # radians that the widest frequency turns by in a run
+WEAK = 30  # dephasing times, past which a run needs too many explicit steps
 
 
 def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt]:
@@ -50,12 +51,14 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
         setup, slow = ule, slow and not first
     kind = type(setup.equation)
     if kind in FULL:
+        if real and not frames.truncated and is_short(setup, SHORT):
+            yield setup, Quench
         if slow and (auto or setup.quiet or levels > FEW):
             yield setup, SlowCoherences
-        if real and not frames.truncated and is_short(setup, SHORT):
-            yield setup, Explicit
         if setup.quiet and levels > FEW:
             return
+        if real and levels > (SPARSE if auto else FEW) and setup.dephasing * setup.protocol.duration < WEAK:
+            yield setup, Explicit
     elif kind is Secular and slow and levels > MANY and setup.resolution == resolution_of(setup.model):
         yield replace(setup, secular_limit=None), SlowCoherences
     if kind is not Secular and isinstance(Stepper(setup, frames).node(setup.timeline.start).generator, FullGenerator):
@@ -66,7 +69,7 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
 
 
 def is_short(setup: Setup, radians: float = SLOW) -> bool:
-    """Whether explicit steps on all the levels can take this run, and its widest frequency turns by less than this."""
+    """Whether a `Quench` can take this run, and its widest frequency turns by less than this."""
     model, size = setup.model, setup.model.dimension
     full = type(setup.equation) in FULL or setup.is_auto
     qubits = len(model.sectors) == 1 and size.bit_count() == 1 and FEW < size <= LEVELS

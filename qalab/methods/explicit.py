@@ -1,63 +1,143 @@
-"""Steps for a short anneal that fills many levels. H alone is solved in the model's basis, where no crossing matters.
+"""Steps for a run on many levels whose phases matter. H alone is solved first, and the bath is then a small change.
 
-The bath is then a small change, which Simpson's rule adds up in the interaction picture:
+Simpson's rule adds that up in the interaction picture:
 
     rho(h) = U2 [U1 (rho + h/6 D0) U1^+ + 2h/3 D1] U2^+ + h/6 D2.
+
+A step may span many periods. It then samples the terms that oscillate at chance phases, and their errors are noise.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from qalab.frames.frame import Frames
+from qalab.frames.link import skipped_crossings
 from qalab.methods.real_form import RealDissipator, hermitian
 from qalab.methods.setup import Setup
-from qalab.methods.splitting.stepper import DEEPEST, Node, Step, Stepper
+from qalab.methods.splitting.stepper import NO_CHANNELS, Node, PhasesMatter, Step, Stepper
 from qalab.methods.state_vector import Propagator
 from qalab.methods.timeline import Piece, Point
 from qalab.threads import on_cores
 
+SHORTEST = 1e-12  # step, as a part of the duration
+GOLDEN = (5**0.5 - 1) / 2  # its multiples never repeat
+
+
+class Change:
+    """D at a node, less what the slow elements of rho feed into coherences above the frequency `fast`.
+
+    That would be the loudest noise, and all it does is hold those at a steady value, which is known.
+    """
+
+    def __init__(self, node: Node, fast: float, same_sector: np.ndarray) -> None:
+        self.dissipator, self.same_sector = RealDissipator(node.generator, spread=True), same_sector
+        self.frequency, self.fast = node.frequency, fast
+        self.quickness = np.square(np.square(self.frequency / fast))
+
+    def of(self, rho: np.ndarray, whole: bool = False) -> tuple[np.ndarray, Any]:
+        """The change, and the steady coherences. Unless rho is `whole`, it lacks them."""
+        if self.quickness.max() < 1:
+            return self._act(rho), 0
+        slow = rho / (1 + 8**4 * self.quickness)  # far from `fast`, or a coherence would lose its own decay
+        resolved = self._act(slow) / (1 + self.quickness)
+        steady = resolved * (self.frequency * self.frequency**2) * (-1j / self.fast**4)
+        return resolved + self._act(rho - slow + (0 if whole else steady)), steady
+
+    def after(self, time: float, rho: np.ndarray) -> np.ndarray:
+        """The change a `time` later, in the interaction picture of a constant H."""
+        phases = np.exp(-1j * time * self.frequency[:, 0])
+        turn = np.outer(phases, phases.conj())
+        return self.of(turn * rho)[0] * turn.conj()
+
+    def _act(self, rho: np.ndarray) -> np.ndarray:
+        return hermitian(self.dissipator(rho.real + rho.imag)) * self.same_sector
+
 
 class Explicit(Stepper):
-    """Carries a density matrix between all the levels of a real H on qubits, under a `FullGenerator`."""
+    """Carries a density matrix under a `FullGenerator`, for a real H, whose levels it follows through each crossing."""
+
+    fast_turn = 4.0  # radians in a step, from which a coherence is fast
+    patience = 8000.0  # steps in a run, which cost about as much as collocation would
 
     def __init__(self, setup: Setup, frames: Frames) -> None:
         super().__init__(setup, frames)
         self.setup, self.length = setup, np.inf
-        self.last: tuple[Any, Any] = None, None
+        self.last: tuple[Any, ...] = (None,)  # a state, the `Change` at its node, and what that gives for it
 
     def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
         """The state after a pulse or a jump of H."""
         return _turned(step.unitary, rho)
 
     def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
-        change, waiting = self.last[1] if self.last[0] is rho else _change(start, rho), [end]
-        while waiting:
-            end = waiting.pop()
-            middle, h = start.point.halfway(end), end.time - start.point.time
-            if h > self.length:
-                waiting += [end, middle]
-                continue
-            nodes = on_cores(self.node, [middle, end], len(rho))
-            first, second = on_cores(self._step, [(start, nodes[0]), nodes], len(rho))
-            carried, early = on_cores(lambda each: _turned(first.unitary, each), [rho, change], len(rho))  # noqa: B023
-            central = _change(nodes[0], carried + h / 2 * early)
-            sums = [carried + h * (early / 6 + central * (2 / 3)), early - 2 * central]
-            final, bend = on_cores(lambda each: _turned(second.unitary, each), sums, len(rho))  # noqa: B023
-            late = _change(nodes[1], final - h / 6 * bend)  # -bend is the change there, were it linear in time
-            # The trapezoid's error. Where the terms oscillate it is noise, which adds up in quadrature.
-            error = h / 6 * abs(bend + late).max() + (h * abs(late).max()) ** 2
-            allowed = self.tol * (h / self.setup.protocol.duration) ** 0.5 / 2
-            if not error <= allowed and len(waiting) < DEEPEST:
-                waiting += [end, middle]
-                continue
-            self.unresolved += 0 if error <= allowed else error
-            self.length = h * (2.001 if error < allowed / 3 else 1.001)
-            yield first, carried + h / 4 * (early + central)
-            start, rho, change = nodes[1], final + h / 6 * late, late
-            self.last = rho, change
-            yield second, rho
+        piece, duration = Piece(start.point, end), self.setup.protocol.duration
+        while start.point.time < end.time:
+            if self.taken > self.patience * (0.2 + start.point.time / duration):
+                raise PhasesMatter
+            to = self._next(piece, start.point.time)
+            h = to.time - start.point.time
+            allowed = 4 * self.tol * (h / duration) ** 0.5  # noise adds up in quadrature
+            steps, error = self._closed([start, *on_cores(self.node, [start.point.halfway(to), to], len(rho))], rho)
+            if (forced := h < SHORTEST * duration) or error <= allowed:
+                states, last, of_bath = self._open(steps, rho, h, allowed)
+                error = max(of_bath, error)
+            growth = min(max(0.4, 0.9 * (allowed / (error + 1e-300)) ** 0.4), 2.5)
+            self.length = h * growth if growth < 1 else max(h * growth, self.length)
+            if error <= allowed or forced:
+                self.unresolved += 0 if error <= allowed else error
+                self.taken += 1
+                start, rho, self.last = steps[1].end, states[1], last
+                yield from zip(steps, states)
+
+    def _next(self, piece: Piece, now: float) -> Point:
+        """Where a step ends. Equal steps could keep time with an oscillation, whose errors would then add up."""
+        middle = piece.start.halfway(piece.end)
+        whole = now == piece.start.time and piece.end.time - now <= self.length
+        goal = piece.end if whole or now >= middle.time else middle
+        if goal.time - now <= self.length:
+            return goal
+        return piece.at(now + min(self.length, 0.6 * (goal.time - now)) * (1 - self.taken * GOLDEN % 1 / 3))
+
+    def _closed(self, nodes: Sequence[Node], rho: np.ndarray) -> tuple[list[Step], float]:
+        """Both halves of a step of H alone, and how far they take this state from where one whole step would."""
+        whole, *halves = on_cores(lambda ends: self.step(*ends), [nodes[::2], *pairwise(nodes)], len(rho))
+        moved = whole.unitary.conj().T @ halves[1].unitary @ halves[0].unitary @ rho
+        error = float(np.linalg.norm(moved - moved.conj().T))
+        for half, state in zip(halves, (rho, _turned(halves[0].unitary, rho))):
+            error += 10 * skipped_crossings(half.link, half.duration, state, NO_CHANNELS)
+        return halves, error
+
+    def _open(self, steps: Sequence[Step], rho: np.ndarray, h: float, allowed: float) -> tuple[list, tuple, float]:
+        """The state halfway and at the end, what the next step can use of this one, and the trapezoid's error."""
+        (first, second), size, fast = steps, len(rho), self.fast_turn / h
+        if self.last[0] is not rho or not 0.7 * fast <= self.last[1].fast <= 1.5 * fast:
+            self.last = rho, (start := Change(first.start, fast, self.frames.same_sector)), *start.of(rho, whole=True)
+        start, change, steady = self.last[1:]
+        middle, end = on_cores(lambda step: Change(step.end, start.fast, start.same_sector), steps, size)
+        carried, early = on_cores(lambda each: _turned(first.unitary, each), [rho - steady, change], size)
+        central, held = middle.of(guess := carried + h / 2 * early)
+        sums = [carried + h * (early / 6 + central * (2 / 3)), early - 2 * central]
+        final, bend = on_cores(lambda each: _turned(second.unitary, each), sums, size)
+        late, left = end.of(final - h / 6 * bend)  # -bend is the change there, were it linear in time
+        error = abs(bend + late).max()
+        if middle.frequency.max() * h > np.pi and h * abs(central).max() > allowed / 8:
+            # A term may have the same phase at all three nodes, and pass for constant.
+            beside = [middle.after(side * GOLDEN * h / 2, guess) for side in (-1, 1)]
+            error = max(error, abs(sum(beside) - 2 * central).max())
+        states = [carried + h / 4 * (early + central) + held, final + h / 6 * late + left]
+        return states, (states[1], end, late, left), h / 6 * error + (h * abs(late).max()) ** 2
+
+
+class Quench(Explicit):
+    """For a short run on all the levels of some qubits. H is solved in the bit strings, where no crossing matters."""
+
+    fast_turn = np.inf  # nothing is steady
+    patience = np.inf
+
+    def _closed(self, nodes: Sequence[Node], rho: np.ndarray) -> tuple[list[Step], float]:
+        return on_cores(self._step, [*pairwise(nodes)], len(rho)), 0.0
 
     def _step(self, ends: Any) -> Step:
         start, end = ends
@@ -69,7 +149,3 @@ class Explicit(Stepper):
 
 def _turned(unitary: np.ndarray, rho: np.ndarray) -> np.ndarray:
     return unitary @ rho @ unitary.conj().T
-
-
-def _change(node: Node, rho: np.ndarray) -> np.ndarray:
-    return hermitian(RealDissipator(node.generator, spread=True)(rho.real + rho.imag))

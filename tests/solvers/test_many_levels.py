@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import qalab as qa
 from qalab.methods import eigenframes
-from qalab.methods.explicit import Explicit
+from qalab.methods.explicit import Explicit, Quench
 from qalab.methods.slow import blocks, lobatto, precision
 from qalab.methods.slow import stepper as slow
 from qalab.methods.slow.stepper import SlowCoherences
@@ -235,9 +235,10 @@ def test_work_done_ahead_changes_no_number_and_leaves_no_thread(scale, all_level
 
 
 @pytest.mark.parametrize("bath", [qa.Ohmic(2e-3), qa.Ohmic(2e-3, lamb_shift=True)], ids=repr)
-def test_explicit_steps_agree_with_implicit_ones(bath, only):
+@pytest.mark.parametrize("stepper", [Explicit, Quench])
+def test_explicit_steps_agree_with_implicit_ones(bath, stepper, only):
     right = solve(TRIANGLE, qa.forward(3), bath, tol=1e-6)
-    only(Explicit)
+    only(stepper)
     np.testing.assert_allclose(solve(TRIANGLE, qa.forward(3), bath, tol=1e-4).state, right.state, atol=1e-4)
 
 

@@ -22,8 +22,7 @@ def feed(node: Node, oscillation: np.ndarray, time: float, negligible: float) ->
     """
     if (most := 2 * max(1, MOST_TERMS // node.generator.right.size)) < oscillation.size:
         negligible = max(negligible, np.partition(abs(oscillation), -most - 1, None)[-most - 1])
-    energies = node.frame.energies[: len(oscillation)]
-    frequency = energies[:, None] - energies - node.generator.diagonal.imag
+    frequency = node.frequency - node.generator.diagonal.imag
     return _feed(node.generator.terms, frequency, oscillation, time, negligible)
 
 

@@ -27,23 +27,17 @@ MOST_ITERATIONS = 60
 Stage = tuple  # the generator's terms, the turn from the start's basis and back, h (E_a - E_b), and the preconditioner
 
 
-def bohr(node: Node) -> np.ndarray:
-    """E_a - E_b between the kept levels."""
-    energies = node.frame.energies[: len(node.frame.cluster)]
-    return energies[:, None] - energies
-
-
 class Radau:
     """The step from `start` through three nodes, for any initial state."""
 
     def __init__(self, start: Node, nodes: list[Node], frames: Frames) -> None:
         self.start, self.end, self.length = start, nodes[-1], nodes[-1].point.time - start.point.time
-        self.angles, stages = self.length * bohr(start), []
+        self.angles, stages = self.length * start.frequency, []
         for node, shift in zip(nodes, LOWER.diagonal()):
             turn, generator, angles = (
                 node.frame.kept.conj().T @ start.frame.kept,
                 node.generator,
-                self.length * bohr(node),
+                self.length * node.frequency,
             )
             turn = (nearest_unitary(turn) * frames.same_sector if frames.truncated else turn).astype(complex)
             stages.append(_stage(generator.terms, generator.diagonal, turn, angles, self.length, shift))

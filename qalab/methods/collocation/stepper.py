@@ -14,7 +14,7 @@ from qalab.equations.full import entries
 from qalab.frames.frame import Frames
 from qalab.frames.link import skipped_crossings
 from qalab.methods.collocation.oscillations import feed, turned
-from qalab.methods.collocation.radau import NODES, Radau, bohr
+from qalab.methods.collocation.radau import NODES, Radau
 from qalab.methods.real_form import hermitian
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import DEEPEST, NO_CHANNELS, Node, Step, Stepper
@@ -162,7 +162,7 @@ class Collocation(Stepper):
         """The exact state after a pause, through the real matrix Re rho + Im rho."""
         (a, c), key = np.nonzero(self.frames.same_sector), (node.point.place, f"{time:.12e}")
         if key not in self.pause:
-            matrix = entries(node.generator.terms, a.copy(), c.copy()) - 1j * np.diag(bohr(node)[a, c])
+            matrix = entries(node.generator.terms, a.copy(), c.copy()) - 1j * np.diag(node.frequency[a, c])
             self.pause = dict(list(self.pause.items())[-8:]) | {
                 key: expm(time * (matrix.real + matrix.imag[:, np.lexsort((a, c))]))
             }

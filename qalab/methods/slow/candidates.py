@@ -40,8 +40,6 @@ class Candidates:
         fresh = [*{point.place: point for point in points if point.place not in self.known}.values()]
         if len(fresh) == 1 and later and levels >= LARGE:  # for a spare core
             fresh.append(end.halfway(later[-1]))
-        elif later:
-            self.ahead.expect([end.halfway(later[-1]).place])
         on_cores(self.relaxation, fresh, levels)
         return self._build(start, end)
 

@@ -39,6 +39,12 @@ class Node(NamedTuple):
     generator: Any  # what the equation gives, or None without a bath
 
     @property
+    def frequency(self) -> np.ndarray:
+        """E_a - E_b between the kept levels."""
+        energies = self.frame.energies[: len(self.frame.cluster)]
+        return energies[:, None] - energies
+
+    @property
     def lamb_shift(self) -> np.ndarray | None:
         """Its secular part, if there is one."""
         return None if self.generator is None else self.generator.shift
