@@ -31,7 +31,7 @@ def assignment(side: int) -> qa.Problem:
 
 def solve(problem: qa.Problem, protocol: qa.Protocol, progress: object = False, tol: float = 1e-3) -> qa.Run:
     bits = "".join(map(str, np.random.default_rng(SEED).integers(2, size=len(problem.h))))
-    options = {"initial": bits if protocol is REVERSE else None, "tol": tol, "progress": progress}
+    options = {"initial": bits if protocol in (REVERSE, QUICK) else None, "tol": tol, "progress": progress}
     return qa.master_equation(
         qa.ising(problem, qa.schedules.advantage()), protocol, qa.Ohmic(), equation="auto", **options
     )
@@ -60,6 +60,7 @@ for name, problem, protocol, target in (
     ("hot-8", glass(small, 0.05), FORWARD, 30),
     ("reverse-8", glass(small), REVERSE, 80),
     ("reverse-signs-8", signs(small), REVERSE, 80),
+    ("quick-reverse-signs-8", signs(small), QUICK, 80),
     ("assignment-9", assignment(side), FORWARD, 12),
     ("cold-14", glass(large), FORWARD, 30),
     ("reverse-10", glass(middle), REVERSE, 3000),

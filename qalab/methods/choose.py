@@ -16,6 +16,7 @@ from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.small_space import by_kernels
 from qalab.limits import FEW, LEVELS
 from qalab.methods.collocation.stepper import Collocation
+from qalab.methods.effort import degeneracy
 from qalab.methods.explicit import Explicit, Quench
 from qalab.methods.setup import Setup
 from qalab.methods.slow.stepper import MANY, SlowCoherences
@@ -27,7 +28,7 @@ FULL = UniversalLindblad, BlochRedfield
 FINEST = 5e-5  # below this tol, the slow steps would give up on a few levels anyway
 SPARSE = 16  # a run that fills more of a large model's levels is seldom secular
 SLOW, SHORT = 3e3, 1.5e4  # radians that the widest frequency turns by in a run
-WEAK = 30  # dephasing times, past which a run needs too many explicit steps
+COHERENT, WEAK = 3, 30  # dephasing times in a run: up to which phases last, and explicit steps are few enough
 
 
 def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt]:
@@ -36,6 +37,10 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
     real = frames.space.stacked_terms.dtype.kind == "f" and bool(setup.baths) and not keep_steps
     turning = _turning(setup) if real and (auto or setup.quiet or levels > FEW) else 0
     slow = real and not setup.protocol.pulses and turning > SLOW and (levels > FEW or setup.tol >= FINEST)
+    dephased, full = setup.dephasing * setup.protocol.duration, auto or type(setup.equation) in FULL
+    explicit = real and full and not setup.quiet and levels > (SPARSE if auto else FEW) and dephased < WEAK
+    if explicit and dephased < COHERENT and setup.state is not None and degeneracy(setup, levels)[1] > 4:
+        slow = False  # a start among many equal strings spreads over them, and interferes
 
     def splitting(setup: Setup, frames: Frames) -> Stepper:
         return Stepper(setup, by_kernels(frames), replayed=keep_steps)
@@ -57,7 +62,7 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
             yield setup, SlowCoherences
         if setup.quiet and levels > FEW:
             return
-        if real and levels > (SPARSE if auto else FEW) and setup.dephasing * setup.protocol.duration < WEAK:
+        if explicit:
             yield setup, Explicit
     elif kind is Secular and slow and levels > MANY and setup.resolution == resolution_of(setup.model):
         yield replace(setup, secular_limit=None), SlowCoherences

@@ -8,17 +8,19 @@ learnt as the run goes. The numbers are fitted to timed runs.
 import numpy as np
 
 from qalab.limits import FEW
+from qalab.methods.explicit import Explicit, Quench
 from qalab.methods.setup import Setup
+from qalab.methods.splitting.stepper import Stepper
 from qalab.progress import Report, working_time
 
 CAUTION = 1.25  # a fraction that has been told cannot be taken back
 
 
-def by_effort(setup: Setup, levels: int, report: Report) -> Report:
+def by_effort(setup: Setup, levels: int, report: Report, stepper: Stepper | None = None) -> Report:
     """Takes the fraction of the pieces that is done, and reports that of the time."""
     if setup.model.dimension <= FEW or setup.timeline.still:
         return report
-    bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup, levels))
+    bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup, levels, stepper))
     edges, began, quickest, told = np.linspace(0, 1, len(bases)), working_time(), np.inf, 0.0
     prior = 3 * crossings[-1] + 1e-9  # the weight of what was expected, beside what has been seen
 
@@ -37,7 +39,7 @@ def by_effort(setup: Setup, levels: int, report: Report) -> Report:
     return tell
 
 
-def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
+def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Each piece's base cost, and what its crossings are expected to add."""
     model, pieces, duration = setup.model, setup.timeline.pieces, setup.protocol.duration
     _, s, gain = np.transpose([start.halfway(end) for start, end in pieces])
@@ -46,14 +48,20 @@ def _costs(setup: Setup, levels: int) -> tuple[np.ndarray, np.ndarray]:
     flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
     ratio, each_flip = np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99), flips / (model.qubits or 1) + 1e-99
     moving, slow = np.array([not each.still for each in pieces]), diagonal * duration > 300
+    lengths, busy = np.diff(setup.timeline.edges), np.where(moving, 1, 0.2)
+    if isinstance(stepper, Quench):  # it resolves every period
+        return 1 + busy * lengths * (diagonal + 2 * flips) / 33, 0 * lengths
+    if isinstance(stepper, Explicit):  # its steps are short while the levels mix and the phases live
+        mixing = np.minimum(ratio / 0.55, 1) ** 2
+        return np.ones(len(pieces)), 15 * busy * mixing * np.exp(-2.2 * setup.dephasing * np.cumsum(mixing * lengths))
     back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
-    equals, own, gap = _degeneracy(setup, levels)
+    equals, own, gap = degeneracy(setup, levels)
     crowd, mixing, size = min(equals / 8, 1), np.minimum(ratio, 1) ** 2, np.cbrt(levels / 256)
     frozen = setup.heat**2 / (setup.heat**2 + (15 * each_flip) ** 2)
     lasting = equals / 25 / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
     base = np.where(moving, 1 + slow * lasting, 0.7 + crowd) + 0.7 * (np.arange(len(pieces)) == 0)
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
-    cooling = setup.dephasing * np.cumsum(mixing * np.diff(setup.timeline.edges))
+    cooling = setup.dephasing * np.cumsum(mixing * lengths)
     passing = 7.5 * _hump(ratio / 1.4, 2) + 130 * back * mixing * np.exp(-4.5 * cooling)
     passing *= 0.3**crowd * min(size, 1.3) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
     # The start's level parts once its strings tunnel into each other: by one flip, or later by way of a gap.
@@ -65,7 +73,7 @@ def _hump(ratio: np.ndarray, width: float) -> np.ndarray:
     return np.exp(-np.square(np.log(ratio) / width))
 
 
-def _degeneracy(setup: Setup, levels: int) -> tuple[float, int, float]:
+def degeneracy(setup: Setup, levels: int) -> tuple[float, int, float]:
     """How many equals the problem's lowest levels have on average, and how many strings share the start's energy.
 
     Also the least that a flip changes that energy by, over the usual size of an energy.

@@ -106,6 +106,7 @@ class Explicit(Stepper):
         moved = whole.unitary.conj().T @ halves[1].unitary @ halves[0].unitary @ rho
         error = float(np.linalg.norm(moved - moved.conj().T))
         for half, state in zip(halves, (rho, _turned(halves[0].unitary, rho))):
+            assert half.link
             error += 10 * skipped_crossings(half.link, half.duration, state, NO_CHANNELS)
         return halves, error
 

@@ -65,6 +65,16 @@ def test_a_reduced_basis_is_orthonormal_and_knows_its_residual(tol):
         assert energies == pytest.approx(np.linalg.eigvalsh(matrix.toarray())[:12], abs=tol * radius)
 
 
+def test_high_levels_of_a_reduced_basis_may_be_twice_as_rough_and_low_ones_no_rougher():
+    model, tol = glass(11, 3), 1e-3
+    frames = choose_frames(model, 48, PLACES, tol)
+    for s in (0.15, 0.27, 0.39):
+        frame = frames.at((s, 1.0))
+        states, radius = frames.space.lift(frame.kept), Hamiltonian(Terms.of(model), frame.coefficients).radius
+        true = np.linalg.norm(model.hamiltonian(s) @ states - states * frame.energies[:48], axis=0) / radius
+        assert 0 < true[:12].max() < residual_for(tol) / 2 and true.max() < 2 * residual_for(tol)
+
+
 @pytest.mark.parametrize(("unit", "offset"), [(1e-24, 0), (1e20, 0), (1, 1e7)])
 @pytest.mark.parametrize("places", [PLACES, PLACES[9:10]], ids=["along", "still"])
 def test_a_reduced_basis_holds_in_any_units_and_at_any_offset(unit, offset, places):

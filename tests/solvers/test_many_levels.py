@@ -1,4 +1,4 @@
-"""The steps for slow and for short anneals that fill many levels."""
+"""Anneals that fill many levels, and the slow steps that carry most of them."""
 
 import gc
 import os
@@ -17,8 +17,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qalab as qa
-from qalab.methods import eigenframes
-from qalab.methods.explicit import Explicit, Quench
 from qalab.methods.slow import blocks, lobatto, precision
 from qalab.methods.slow import stepper as slow
 from qalab.methods.slow.stepper import SlowCoherences
@@ -33,14 +31,6 @@ def solve(model, protocol, bath=None, equation="ule", tol=1e-3, **options):
     return qa.master_equation(
         model, protocol, bath or qa.Ohmic(), equation=equation, tol=tol, progress=False, **options
     )
-
-
-@pytest.fixture
-def only(monkeypatch):
-    def force(stepper):
-        monkeypatch.setattr(eigenframes, "attempts", lambda setup, frames, keep_steps: [(setup, stepper)])
-
-    return force
 
 
 @pytest.mark.parametrize(
@@ -93,7 +83,7 @@ def test_steps_by_blocks_agree_with_steps_that_carry_every_phase(model, options,
     protocol = qa.reverse(10_000, 0.45, 2000)
     right = solve(model, protocol, tol=3e-5, initial="010", **options)
     only(SlowCoherences)
-    for name, value in {"FEW": 0, "CROWD": -1, "lobatto": None}.items():
+    for name, value in {"EVERY": 0, "CROWD": -1, "lobatto": None}.items():
         monkeypatch.setattr(slow, name, value)
     monkeypatch.setattr(blocks, "ROWS", 2)
     run = solve(model, protocol, tol=3e-4, initial="010", **options)
@@ -188,7 +178,7 @@ def test_many_levels_keep_the_coherences_that_third_levels_feed(
     anneal = model, protocol, qa.Ohmic(coupling=coupling)
     right = solve(*anneal, tol=1e-4, initial=initial)
     only(SlowCoherences)
-    monkeypatch.setattr(slow, "FEW", 0)
+    monkeypatch.setattr(slow, "EVERY", 0)
     monkeypatch.setattr(slow, "CROWD", np.inf)
     monkeypatch.setattr(slow, "MOST_PAIRS", room)
     np.testing.assert_allclose(solve(*anneal, initial=initial).probabilities, right.probabilities, atol=1e-3)
@@ -232,14 +222,6 @@ def test_work_done_ahead_changes_no_number_and_leaves_no_thread(scale, all_level
     with pytest.raises(TimeoutError):
         anneal(2, stop)
     assert set(threading.enumerate()) <= before
-
-
-@pytest.mark.parametrize("bath", [qa.Ohmic(2e-3), qa.Ohmic(2e-3, lamb_shift=True)], ids=repr)
-@pytest.mark.parametrize("stepper", [Explicit, Quench])
-def test_explicit_steps_agree_with_implicit_ones(bath, stepper, only):
-    right = solve(TRIANGLE, qa.forward(3), bath, tol=1e-6)
-    only(stepper)
-    np.testing.assert_allclose(solve(TRIANGLE, qa.forward(3), bath, tol=1e-4).state, right.state, atol=1e-4)
 
 
 @pytest.mark.parametrize(
