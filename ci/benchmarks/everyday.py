@@ -10,6 +10,7 @@ import qalab as qa
 from qalab.progress import Clock
 
 SEED, FORWARD, REVERSE = 1, qa.forward(20 * qa.us), qa.reverse(10 * qa.us, 0.45, 5 * qa.us)
+QUICK = qa.reverse(1 * qa.us, 0.45)
 
 
 def glass(n: int, spread: float = 0.5) -> qa.Problem:

@@ -108,8 +108,28 @@ def nearest_unitary(given: np.ndarray) -> np.ndarray:
         matrix = product(matrix, affine(gram, -0.5, 1.5))
         if defect < 1e-8:
             return matrix
-    left, _, right = np.linalg.svd(given)
+    return _unitary_by_svd(given)
+
+
+@kernel()
+def _unitary_by_svd(matrix: np.ndarray) -> np.ndarray:
+    try:
+        left, _, right = np.linalg.svd(matrix)
+    except Exception:  # as in `large_eigh`
+        left, _, right = np.linalg.svd(adjoint(matrix))
+        return adjoint(left @ right)
     return left @ right
+
+
+@kernel()
+def large_eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues of a Hermitian matrix, and the adjoint of its eigenvectors."""
+    try:
+        values, columns = np.linalg.eigh(matrix)
+    except Exception:  # LAPACK can fail on degenerate levels, by chance; in another order it meets other numbers
+        values, columns = np.linalg.eigh(matrix[::-1, ::-1].copy())
+        return values, adjoint(columns[::-1].copy())
+    return values, adjoint(columns.copy())
 
 
 @kernel()

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qalab.compiled import kernel
-from qalab.frames.algebra import adjoint, affine, block, log_unitary, nearest_unitary, put_block, rebase
+from qalab.frames.algebra import adjoint, affine, block, large_eigh, log_unitary, nearest_unitary, put_block, rebase
 from qalab.frames.gauge import align
 from qalab.frames.product import product
 from qalab.frames.small_eigh import LARGEST, eigh
@@ -136,15 +136,7 @@ def propagator(link: Link, duration: float, bounds: np.ndarray, shifts: np.ndarr
 @kernel(error_model="numpy")
 def _modified_magnus(mean: np.ndarray, drift: np.ndarray) -> np.ndarray:
     """exp(M/2) exp(int exp(-M u) (u B + (u^2 - 1/12) C) exp(M u) du) exp(M/2), given i M and B + i C."""
-    if len(mean) <= LARGEST:
-        phases, back = eigh(mean)
-    else:
-        try:
-            phases, columns = np.linalg.eigh(mean)
-        except Exception:  # LAPACK can fail on degenerate levels; in another order it meets other numbers
-            phases, columns = np.linalg.eigh(mean[::-1, ::-1].copy())
-            columns = np.asfortranarray(columns[::-1])
-        back = adjoint(columns.copy())
+    phases, back = eigh(mean) if len(mean) <= LARGEST else large_eigh(mean)
     half, modes = np.exp(-0.5j * phases), adjoint(back)
     kick = product(product(back, drift), modes)
     for a in range(len(kick)):

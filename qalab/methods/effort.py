@@ -50,7 +50,7 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     moving, slow = np.array([not each.still for each in pieces]), diagonal * duration > 300
     lengths, busy = np.diff(setup.timeline.edges), np.where(moving, 1, 0.2)
     if isinstance(stepper, Quench):  # it resolves every period
-        return 1 + busy * lengths * (diagonal + 2 * flips) / 33, 0 * lengths
+        return 1 + busy * lengths * (diagonal + 2 * flips) / (0.7 * levels), 0 * lengths
     if isinstance(stepper, Explicit):  # its steps are short while the levels mix and the phases live
         mixing = np.minimum(ratio / 0.55, 1) ** 2
         return np.ones(len(pieces)), 15 * busy * mixing * np.exp(-2.2 * setup.dephasing * np.cumsum(mixing * lengths))

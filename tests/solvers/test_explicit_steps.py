@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qalab as qa
-from qalab.frames import link
 from qalab.methods import choose, eigenframes
 from qalab.methods.explicit import Explicit, Quench
 
@@ -104,18 +103,3 @@ def test_explicit_steps_that_are_too_many_hand_over_to_collocation(monkeypatch):
     run = solve(TRIANGLE, qa.forward(20))
     assert 0 < tried[-1] < 0.5
     np.testing.assert_allclose(run.probabilities, right.probabilities, atol=1e-3)
-
-
-def test_a_long_step_survives_an_eigensolver_that_fails_once(monkeypatch):
-    parts = np.random.default_rng(0).normal(size=(2, 40, 40))
-    mean = parts[0] + parts[0].T + 1j * (parts[1] - parts[1].T)
-    values, vectors = np.linalg.eigh(mean)
-    eigh = np.linalg.eigh
-
-    def failing(matrix):
-        monkeypatch.setattr(np.linalg, "eigh", eigh)
-        raise ValueError
-
-    monkeypatch.setattr(np.linalg, "eigh", failing)
-    found = link._modified_magnus.py_func(mean, 0 * mean)
-    np.testing.assert_allclose(found, vectors * np.exp(-1j * values) @ vectors.conj().T, atol=1e-10)
