@@ -70,7 +70,10 @@ class ReducedSpace(Space):
 def reduced_space(
     model: Model, coefficients: np.ndarray, levels: int, solved: int, tolerance: float, key: Any, report: Report
 ) -> ReducedSpace:
-    """A space in which, for each row of `coefficients`, the lowest `levels` have residuals within `tolerance` |H|."""
+    """A space in which, for each row of `coefficients`, the lowest `levels` have residuals within `tolerance` |H|.
+
+    Of more than 20 levels, the high ones may have up to twice that.
+    """
     terms, width, places = Terms.of(model), solved + solved // 4 + 2, np.arange(len(coefficients))
     span = Span(terms, _precision(terms, coefficients, tolerance))
     fresh = np.unique(np.linspace(0, places[-1], FRESH).round().astype(int)).tolist()
