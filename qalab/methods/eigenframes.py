@@ -5,18 +5,17 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from qalab.describe.protocol import Gate
 from qalab.errors import InputError
 from qalab.frames.choose import choose_frames, ground_support, most_chosen
 from qalab.frames.frame import Frame, Frames
-from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.limits import FEW
 from qalab.methods.choose import attempts, is_short
 from qalab.methods.effort import by_effort
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.leakage import Leakage
+from qalab.methods.likely_levels import likely_levels
 from qalab.methods.readout import Readout
 from qalab.methods.screen import NotSecular, Screen
 from qalab.methods.setup import Setup
@@ -153,7 +152,7 @@ def in_eigenframes(
         ladder = [n for n in ladder[:-1] if n <= 32 and largest > 256] + ladder[-1:]
     state = ground_support(model, timeline.start.place, setup.resolution) if setup.state is None else setup.state
     options: dict[str, Any] = {"state": state, "couplings": sum(setup.channels, ()), "resolution": setup.resolution}
-    likely, preparing = _likely_levels(setup) if len(ladder) > 1 else 1, 0.0
+    likely, preparing = likely_levels(setup) if len(ladder) > 1 else 1, 0.0
 
     def prepare(fraction: float) -> None:
         nonlocal preparing
@@ -169,20 +168,3 @@ def in_eigenframes(
         with suppress(TooFewLevels):
             return in_frames(setup, frames, portion(report, preparing, 1), last_try, keep_steps)
     raise TooFewLevels
-
-
-def _likely_levels(setup: Setup) -> int:
-    """A guess, to spare tries that would fail: the bit strings that the start or the bath fills at weak flips."""
-    model, heat = setup.model, setup.heat
-    if not heat or len(model.sectors) > 1 or model.dimension <= FEW or not model.qubits:
-        return 1
-    needed = [1]
-    for place in setup.timeline.places[:: max(len(setup.timeline.places) // 24, 1)]:
-        hamiltonian = Hamiltonian(Terms.of(model), model.coefficients(*place))
-        if heat / 4 < hamiltonian.off_diagonal / model.qubits < heat:
-            tail = np.sort(softmax(-hamiltonian.diagonal / heat)).cumsum()
-            needed.append((tail > setup.tol / 3).sum())
-            if setup.state is not None and setup.state.ndim == 1:
-                highest = abs(setup.state) ** 2 @ hamiltonian.diagonal - heat * np.log(setup.tol)
-                needed.append((hamiltonian.diagonal < highest).sum())
-    return max(needed)

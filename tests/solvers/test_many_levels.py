@@ -278,3 +278,13 @@ def test_the_readme_example_waits_for_one_small_kernel(tmp_path):
     exec(example.replace('"auto"', '"ule", tol=1e-5'), names := {})
     assert [path.name.split(".cpython")[0].rpartition(".")[2] for path in tmp_path.rglob("*.nbc")] == ["add_generator"]
     assert int(asked) == 1 and float(success) == pytest.approx(names["run"].success, abs=2e-4)
+
+
+def test_a_hot_anneal_too_short_to_fill_its_levels_keeps_few_and_gives_the_product():
+    fields, protocol = np.array([*FIELDS, 0.06]) / 2, qa.forward(300)
+    whole = solve(qa.ising(fields, {}, ADVANTAGE), protocol, equation="auto")
+    own = [solve(qa.ising([h], {}, ADVANTAGE), protocol, equation="auto", tol=1e-5) for h in fields]
+    assert whole.levels <= 96
+    np.testing.assert_allclose(
+        whole.probabilities, reduce(np.kron, [run.probabilities.values for run in own]), atol=1e-3
+    )
