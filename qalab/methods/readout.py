@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from qalab.equations.ule import UniversalLindblad
 from qalab.frames.frame import Frame, Frames
 from qalab.frames.lowest import lowest_pairs
 from qalab.methods.evolve import Values
@@ -96,9 +97,10 @@ class Readout:
     def defects(self) -> Values:
         """How unphysical the state was as the method left it, and a warning if that is past the tolerance."""
         if not max(-self.lowest_eigenvalue, self.trace_error) <= self.tol:
+            other = not isinstance(self.setup.equation, UniversalLindblad)
             self.setup.warn(
                 f"the state is unphysical: it had the eigenvalue {self.lowest_eigenvalue:.2g}, and its trace is off by "
-                f'{self.trace_error:.2g}; lower tol=, or use equation="ule", which keeps it positive'
+                f"{self.trace_error:.2g}; lower tol=" + ', or use equation="ule", which keeps it positive' * other
             )
         return {"lowest_eigenvalue": float(self.lowest_eigenvalue), "trace_error": float(self.trace_error)}
 

@@ -210,7 +210,7 @@ def test_work_done_ahead_changes_no_number_and_leaves_no_thread(scale, all_level
     def anneal(threads, progress=False):
         monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
         model = qa.ising(scale * (10 * np.array(FIELDS) + 0.05), {(0, 1): -scale, (2, 5): 0.4 * scale}, ADVANTAGE)
-        return qa.master_equation(model, qa.forward(2000), qa.Ohmic(), equation="auto", tol=1e-3, progress=progress)
+        return qa.master_equation(model, qa.forward(9000), qa.Ohmic(), equation="auto", tol=1e-3, progress=progress)
 
     def stop(fraction):
         if fraction > 0.2:
@@ -288,3 +288,12 @@ def test_a_hot_anneal_too_short_to_fill_its_levels_keeps_few_and_gives_the_produ
     np.testing.assert_allclose(
         whole.probabilities, reduce(np.kron, [run.probabilities.values for run in own]), atol=1e-3
     )
+
+
+def test_a_state_that_ends_coherent_stays_positive_on_some_of_its_levels():
+    draw = np.random.default_rng(105)
+    pairs = [pair for pair in combinations(range(7), 2) if draw.random() < 0.5]
+    model = qa.ising(draw.normal(0, 0.05, 7), {pair: draw.normal(0, 0.05) for pair in pairs}, ADVANTAGE)
+    some, every = (solve(model, qa.forward(93), equation="auto", levels=levels) for levels in (48, 128))
+    assert np.linalg.eigvalsh(some.state)[0] > -1e-3
+    np.testing.assert_allclose(some.probabilities, every.probabilities, atol=1e-3)

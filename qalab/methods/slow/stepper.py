@@ -14,6 +14,7 @@ import numpy as np
 from qalab.equations.secular import Secular
 from qalab.equations.ule import UniversalLindblad
 from qalab.frames.frame import Frames
+from qalab.frames.lowest import lowest_pairs
 from qalab.limits import FEW
 from qalab.methods.real_form import hermitian
 from qalab.methods.setup import Setup
@@ -92,6 +93,10 @@ class SlowCoherences(Stepper):
                 start = step.end
                 yield step, hermitian(state)
             del taken, stages, before  # on a thousand levels, they hold half a gigabyte
+        # A state that is still coherent is not positive without the coherences that were dropped.
+        last = end.time == self.duration and len(state) <= MANY and isinstance(self.equation, UniversalLindblad)
+        if last and lowest_pairs(hermitian(state), 1)[0][0] < -self.tol:
+            raise PhasesMatter
 
     def _try(self, points: tuple[Point, Point, Point], later: list[Point], state: np.ndarray) -> Any:
         """The stages, the state halfway and at the end, and the longest step worth trying next; None to halve it."""
