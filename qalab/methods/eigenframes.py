@@ -156,7 +156,7 @@ def in_eigenframes(
 
     def prepare(fraction: float) -> None:
         nonlocal preparing
-        preparing = largest / (largest + 10_000)  # about the part of the work in a basis that is built
+        preparing = (largest + 2500) / (largest + 16_000)  # about the part of the work in a basis that is built
         report(preparing * fraction)
 
     for rung, levels in enumerate(n for n in ladder if n <= most_levels):
