@@ -32,7 +32,7 @@ def choose_frames(
     model.require_quantum_size()
     resolution = resolution or resolution_of(model)
     solved, size = with_guards(levels), model.dimension
-    even = 100 + 0.7 * VECTORS_PER_LEVEL * levels  # states, at which dense frames take as long as a basis
+    even = 200 + 0.7 * VECTORS_PER_LEVEL * levels  # states, at which dense frames take as long as a basis
     if len(model.sectors) > 1 or size <= max(256, min(even, LARGEST_DENSE)):
         return Frames(model, reachable_space(model, state, couplings), levels, resolution)
     limits.require_room(f"a basis for {levels} levels of {size:,} states", _bytes(model, levels), "keep fewer levels=")
