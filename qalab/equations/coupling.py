@@ -67,7 +67,8 @@ class Coupling:
         space = frames.space
         self.stacked = frames.memo.get((space.key, self.key[1]), lambda: space.couplings(operators))
         diagonals: list = [*map(diagonal_of, operators)] if space.basis is None and space.size >= LARGE else []
-        self.diagonals = [] if any(each is None for each in diagonals) else diagonals
+        all_diagonal = diagonals and all(each is not None for each in diagonals)
+        self.diagonals = _Diagonals(np.array(diagonals)) if all_diagonal else None
         if frames.truncated:
             squares = (operator.conj().T @ operator for operator in operators)
             self._fixed_square = frames.memo.get(
@@ -132,7 +133,7 @@ class Coupling:
         if moved := self._moved(frame):
             elements = space.between(space.couplings(moved), frame.vectors)
         elif self.diagonals:
-            elements = _diagonals_between(self.diagonals, frame.vectors)
+            elements = self.diagonals.between(frame.vectors)
         else:
             elements = space.between(self.stacked, frame.vectors)
         if not frame.lone:  # degenerate levels share one energy
@@ -140,15 +141,21 @@ class Coupling:
         return Transitions(elements, kept, energies)
 
 
-def _diagonals_between(diagonals: Sequence[np.ndarray], vectors: np.ndarray) -> np.ndarray:
+class _Diagonals:
     """Each is its lowest value, and a product over only the rows where it is higher: for a Z, half of them."""
-    elements = np.empty((len(diagonals), *[vectors.shape[1]] * 2), vectors.dtype)
-    for values, between in zip(diagonals, elements):
-        rows = vectors[above := values > (lowest := values.min())]
-        rows *= np.sqrt(values[above] - lowest)[:, None]
-        np.matmul(rows.conj().T, rows, between)
-        between.flat[:: len(between) + 1] += lowest
-    return elements
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.lowest = values.min(axis=1, keepdims=True)
+        higher = values > self.lowest
+        self.rows = np.argsort(~higher, kind="stable")[:, : higher.sum(axis=1).max()]
+        self.roots = np.sqrt(np.take_along_axis(values - self.lowest, self.rows, 1))[..., None]
+
+    def between(self, vectors: np.ndarray) -> np.ndarray:
+        rows = vectors.take(self.rows, 0)
+        rows *= self.roots
+        elements = rows.conj().swapaxes(1, 2) @ rows
+        elements.reshape(len(elements), -1)[:, :: vectors.shape[1] + 1] += self.lowest
+        return elements
 
 
 def _fingerprint(operators: Sequence[Any]) -> bytes:

@@ -84,19 +84,30 @@ def reflect_back(reflections: np.ndarray, size: int, vectors: np.ndarray) -> Non
                 sums = _column(rows, j, known, known, 0.0, last[j], coming[j], sums)[1]
 
 
-@kernel(error_model="numpy")
+@kernel(error_model="numpy", fastmath={"contract"})
 def bisect(diagonal: np.ndarray, beside: np.ndarray, count: int) -> np.ndarray:
-    """The lowest eigenvalues of a tridiagonal matrix of norm 1 or less, by Sturm's count of signs."""
-    guesses, pivots, below, step = np.zeros(count), np.empty(count), np.empty(count), 1.0
+    """The lowest eigenvalues of a tridiagonal matrix of norm 1 or less, by the changes of sign in its leading minors.
+
+    Their ratios would take a division for each row. They are rescaled only every few rows instead.
+    """
+    use_wide_vectors()
+    size = len(diagonal) + -len(diagonal) % LANES
+    own, squares = np.full(size, 2.0), np.zeros(size)
+    for i in range(len(diagonal)):
+        own[i], squares[i] = diagonal[i], max(beside[i] ** 2, 1e-40)  # or one minor of 0 would make the rest so
+    guesses, minors, lasts, below, step = np.zeros(count), np.empty(count), np.empty(count), np.empty(count), 1.0
     for _ in range(54):
         for j in range(count):
-            pivots[j], below[j] = 1.0, 0.0
-        for i in range(len(diagonal)):
-            own, square = diagonal[i], beside[i] ** 2
-            for j in range(count):
-                pivot = own - guesses[j] - square / pivots[j]
-                pivots[j] = pivot if abs(pivot) > 1e-200 else -1e-200
-                below[j] += pivot <= 1e-200
+            minors[j], lasts[j], below[j] = 1.0, 0.0, 0.0
+        for first in range(0, size, LANES):
+            for j in range(U(count)):
+                minor, last, changes = minors[j], lasts[j], below[j]
+                for k in range(LANES):
+                    i = U(first + k)
+                    minor, last = (own[i] - guesses[j]) * minor - squares[i] * last, minor
+                    changes += (minor < 0) != (last < 0)
+                scale = 1 / (abs(minor) + abs(last))
+                minors[j], lasts[j], below[j] = minor * scale, last * scale, changes
         step /= 2
         for j in range(count):
             guesses[j] += -step if below[j] > j else step

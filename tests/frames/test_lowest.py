@@ -8,6 +8,7 @@ from scipy.stats import ortho_group
 
 from qalab.frames import lowest
 from qalab.frames.lowest import lowest_pairs
+from qalab.frames.tridiagonal import bisect
 
 
 def check(matrix, count, exact=None):
@@ -56,3 +57,12 @@ def test_matrices_that_fall_apart():
     check(block_diag(*[square + square.T] * 3), 72)
     check(np.eye(70), 70)
     check(np.diag(np.arange(70.0) % 3), 30)
+
+
+@given(st.integers(65, 140), st.integers(1, 9), st.integers(1, 7))
+def test_bisection_survives_minors_that_vanish_or_underflow(size, own, links):
+    random = np.random.default_rng([size, own, links])
+    diagonal = random.choice([0, 0.25, -0.25, 0.5, -0.5, 1e-17, 1e-30, 1e-200, 0.1][:own], size)
+    beside = random.choice([0, 1e-20, 1e-16, 1e-100, 1e-8, 0.25, 0.125][:links], size - 1)
+    exact = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside, -1))[:64]
+    assert abs(np.sort(bisect(diagonal.astype(float), np.pad(beside, 1).astype(float), 64)) - exact).max() < 1e-14
