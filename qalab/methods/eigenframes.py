@@ -94,7 +94,7 @@ class Eigenframes:
             raise NotSecular
         values = self.readout.truncation(self.leakage.worst, self.residual)
         if not self.stepper.unresolved <= self.setup.tol:
-            self.setup.warn(self.stepper.failing.format(self.stepper.unresolved))
+            self.setup.warn(self.stepper.failing())
         values |= self.readout.finish(frame, state.rho, state.rho.trace().real)
         if (dropped := self.stepper.dropped.max()) > self.setup.tol:
             values["dropped_coherence"] = float(dropped)

@@ -7,6 +7,7 @@ Simpson's rule adds that up in the interaction picture:
 A step may span many periods. It then samples the terms that oscillate at chance phases, and their errors are noise.
 """
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -64,7 +65,7 @@ class Explicit(Stepper):
 
     def __init__(self, setup: Setup, frames: Frames) -> None:
         super().__init__(setup, frames)
-        self.setup, self.length = setup, np.inf
+        self.setup, self.length, self.recent = setup, np.inf, deque[float](maxlen=200)
         self.last: tuple[Any, ...] = (None,)  # a state, the `Change` at its node, and what that gives for it
 
     def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
@@ -74,7 +75,7 @@ class Explicit(Stepper):
     def cross(self, start: Node, end: Point, rho: np.ndarray, watched: bool) -> Iterator[tuple[Step, np.ndarray]]:
         piece, duration = Piece(start.point, end), self.setup.protocol.duration
         while start.point.time < end.time:
-            if self.taken > self.patience * (0.2 + start.point.time / duration):
+            if self._is_too_slow(start.point):
                 raise PhasesMatter
             to = self._next(piece, start.point.time)
             h = to.time - start.point.time
@@ -88,8 +89,19 @@ class Explicit(Stepper):
             if error <= allowed or forced:
                 self.unresolved += 0 if error <= allowed else error
                 self.taken += 1
+                self.recent.append(h)
                 start, rho, self.last = steps[1].end, states[1], last
                 yield from zip(steps, states)
+
+    def _is_too_slow(self, now: Point) -> bool:
+        """By the steps so far, or by those to come at the recent pace for as long as s stays this low."""
+        protocol, ahead = self.setup.protocol, 0.0
+        if len(self.recent) == self.recent.maxlen:
+            deep = protocol.s(np.linspace(now.time, protocol.duration, 100)) <= now.s + 1e-9
+            ahead = deep[1:].mean() * (protocol.duration - now.time) * len(self.recent) / sum(self.recent)
+        spent = self.taken / (0.2 + now.time / protocol.duration)
+        # Collocation is cheaper on few levels, but the pace often eases as the oscillations die.
+        return max(spent, ahead / min(self.frames.levels / 80, 1)) > self.patience
 
     def _next(self, piece: Piece, now: float) -> Point:
         """Where a step ends. Equal steps could keep time with an oscillation, whose errors would then add up."""

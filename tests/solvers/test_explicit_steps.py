@@ -103,3 +103,17 @@ def test_explicit_steps_that_are_too_many_hand_over_to_collocation(monkeypatch):
     run = solve(TRIANGLE, qa.forward(20))
     assert 0 < tried[-1] < 0.5
     np.testing.assert_allclose(run.probabilities, right.probabilities, atol=1e-3)
+
+
+def test_a_long_pause_among_mixed_levels_is_handed_over_at_once(monkeypatch):
+    protocol, steppers = qa.reverse(12_000, 0.35, 10_000), []
+    right = solve(TRIANGLE, protocol, initial="010", tol=1e-4)
+
+    def explicit(setup, frames):
+        steppers.append(Explicit(setup, frames))
+        return steppers[-1]
+
+    monkeypatch.setattr(eigenframes, "attempts", lambda setup, *_: [(setup, explicit), (setup, choose.Collocation)])
+    run = solve(TRIANGLE, protocol, initial="010")
+    assert 0 < steppers[0].taken < Explicit.patience / 10
+    np.testing.assert_allclose(run.probabilities, right.probabilities, atol=1e-3)

@@ -23,6 +23,7 @@ from qalab.methods.slow.candidates import Candidates
 from qalab.methods.slow.crowded import crowded_lobatto
 from qalab.methods.slow.lobatto import lobatto
 from qalab.methods.slow.pairs import Pairs, sizes
+from qalab.methods.slow.remnant import Remnant
 from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
 from qalab.methods.timeline import Point
 
@@ -37,14 +38,12 @@ PATIENCE = 1500  # tries of a step, on so few levels
 class SlowCoherences(Stepper):
     """Carries a density matrix under ULE, Bloch-Redfield or the secular equation, for a real H with no pulses."""
 
-    failing = "oscillations that were dropped may matter, for an error of up to about {:.1g}; a lower tol= keeps more"
-
     def __init__(self, setup: Setup, frames: Frames) -> None:
         super().__init__(setup, frames)
         self.resolution = np.inf
         self.margin = _margin(setup)
-        # On many levels, a warning serves better than hours of work.
-        self.most_risk = setup.tol * (100 if frames.counts.max() > MANY and not setup.quiet else self.margin)
+        self.dephasing, lenient = setup.dephasing, frames.counts.max() > MANY and not setup.quiet
+        self.remnant = Remnant(frames.levels, setup.tol) if lenient else None  # for a run that may end with a warning
         self.most_fast = max(3 * frames.levels, 600)  # kept elements that oscillate; past that, two steps are cheaper
         if isinstance(self.equation, Secular):  # which is ULE without the terms between different frequencies
             self.equation, self.resolution = UniversalLindblad(), frames.resolution
@@ -57,12 +56,22 @@ class SlowCoherences(Stepper):
         self.longest = np.inf  # by the error of the last step, which goes as the cube of its length
         self.tries, self.slope, self.duration = 0, 0 * self.lost, protocol.duration
 
+    def failing(self) -> str:
+        at_end = max(self._worst_risk() / self.margin, self.tol)
+        where = f" on the way, and {at_end:.1g} at the end" if at_end < self.unresolved / 2 else ""
+        return (
+            "oscillations that were dropped may matter, "
+            f"for an error of up to about {self.unresolved:.1g}{where}; a lower tol= keeps more"
+        )
+
     def node(self, point: Point) -> Node:
         return self.candidates.relaxation(point).node._replace(point=point)
 
     def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
         """The state after a jump of H."""
         self.lost = abs(step.unitary) @ self.lost @ abs(step.unitary).T
+        if self.remnant:
+            self.remnant.errors = abs(step.unitary) ** 2 @ self.remnant.errors
         self.risk = abs(step.unitary) ** 2 @ self.risk + self.lost.diagonal()
         return step.unitary @ rho @ step.unitary.conj().T
 
@@ -127,6 +136,8 @@ class SlowCoherences(Stepper):
         if not max(error, pairs.misplaced(found[1].diagonal())) <= tol:
             return None
         self._count_dropped(pairs, kept, jump, points[0].time in self.corners)
+        if self._is_too_risky(self.duration - points[2].time):
+            raise PhasesMatter
         self.taken += 1
         return stages, found, length * np.cbrt(2 * tol / max(error, 1e-9 * tol))
 
@@ -163,10 +174,10 @@ class SlowCoherences(Stepper):
             fading = np.maximum(fading, pairs.over_step(pairs.bath.telling))
         fade = np.exp(-fading / 2)
         self.risk *= np.exp(-pairs.length * pairs.bath.out[pairs.stages[1].order])
-        self.risk += 2 * np.sqrt(np.square(self.lost * fade * back).sum(axis=1))
-        self.unresolved = max(self.unresolved, self.risk.max() / self.margin)
-        if self.risk.max() > self.most_risk:
-            raise PhasesMatter
+        self.risk += np.sqrt(np.square(moved := 2 * self.lost * fade * back).sum(axis=1))
+        if self.remnant:
+            self.remnant.follow(pairs.rates, moved, end.order)
+        self.unresolved = max(self.unresolved, self._worst_risk() / self.margin)
         free = np.maximum(jump - pairs.steady / 10 * (pairs.angle > 2), 0)  # the rest mends a fast pair's steady value
         lost = self.lost * np.sqrt(1 - back**2) + free * unresolved
         if at_corner:  # there the steady coherence changes at once, and the difference oscillates
@@ -176,6 +187,15 @@ class SlowCoherences(Stepper):
         self.matched_dropped = np.maximum(self.lost, lost) * fade + pairs.steady * ~kept
         self.lost, self.slope = end.own(lost), end.own(pairs.turn / pairs.length)
         self.risk = self.risk[end.order.argsort()]
+
+    def _worst_risk(self) -> float:
+        return max(self.risk.max(), self.remnant.size if self.remnant else 0)
+
+    def _is_too_risky(self, time_left: float) -> bool:
+        """On many levels a warning serves better than hours of work, and more so if the bath may yet mend the error."""
+        if not self.remnant:
+            return self.risk.max() > self.margin * self.tol
+        return self._worst_risk() > self.tol * (1000 if self.dephasing * time_left > 1 else 100)
 
 
 def _margin(setup: Setup) -> float:

@@ -67,11 +67,6 @@ class Step(NamedTuple):
 class Stepper:
     """Carries a density matrix between the kept levels of successive frames."""
 
-    failing = (
-        "some steps could not be made short enough, for an error of about {:.1g}; "
-        "if H jumps, give the model breakpoints= there, or else raise tol="
-    )
-
     def __init__(self, setup: Setup, frames: Frames, replayed: bool = False) -> None:
         """Steps that will be `replayed` by trajectories must be right with no mending of their populations."""
         self.frames, self.tol, self.replayed = frames, setup.tol, replayed
@@ -81,6 +76,13 @@ class Stepper:
         self.taken = 0  # errors of phase add up, so a run of many steps must take better ones
         self.dropped = np.zeros((frames.levels,) * 2)  # the size of each coherence that is missing from rho
         self.unresolved = 0.0  # the error of the steps that could not be halved again
+
+    def failing(self) -> str:
+        """The warning for an `unresolved` error that is past tol."""
+        return (
+            f"some steps could not be made short enough, for an error of about {self.unresolved:.1g}; "
+            "if H jumps, give the model breakpoints= there, or else raise tol="
+        )
 
     def node(self, point: Point) -> Node:
         """The frame and the bath's action at an instant."""
