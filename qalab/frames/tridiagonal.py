@@ -103,8 +103,8 @@ def bisect(diagonal: np.ndarray, beside: np.ndarray, count: int) -> np.ndarray:
             for j in range(U(count)):
                 minor, last, changes = minors[j], lasts[j], below[j]
                 for k in range(LANES):
-                    i = U(first + k)
-                    minor, last = (own[i] - guesses[j]) * minor - squares[i] * last, minor
+                    row = U(first + k)
+                    minor, last = (own[row] - guesses[j]) * minor - squares[row] * last, minor
                     changes += (minor < 0) != (last < 0)
                 scale = 1 / (abs(minor) + abs(last))
                 minors[j], lasts[j], below[j] = minor * scale, last * scale, changes

@@ -22,8 +22,8 @@ from qalab.methods.slow.blocks import Blocks
 from qalab.methods.slow.candidates import Candidates
 from qalab.methods.slow.crowded import crowded_lobatto
 from qalab.methods.slow.lobatto import lobatto
+from qalab.methods.slow.missing import Missing
 from qalab.methods.slow.pairs import Pairs, sizes
-from qalab.methods.slow.remnant import Remnant
 from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
 from qalab.methods.timeline import Point
 
@@ -41,23 +41,17 @@ class SlowCoherences(Stepper):
     def __init__(self, setup: Setup, frames: Frames) -> None:
         super().__init__(setup, frames)
         self.resolution = np.inf
-        self.margin = _margin(setup)
-        self.dephasing, lenient = setup.dephasing, frames.counts.max() > MANY and not setup.quiet
-        self.remnant = Remnant(frames.levels, setup.tol) if lenient else None  # for a run that may end with a warning
+        self.missing = Missing(setup, frames.levels, lenient=frames.counts.max() > MANY and not setup.quiet)
         self.most_fast = max(3 * frames.levels, 600)  # kept elements that oscillate; past that, two steps are cheaper
         if isinstance(self.equation, Secular):  # which is ULE without the terms between different frequencies
             self.equation, self.resolution = UniversalLindblad(), frames.resolution
-        protocol = setup.protocol
-        self.corners = {*protocol.points[:, 0], *(() if protocol.gain is None else protocol.gain[:, 0])}
-        self.lost = np.zeros((frames.levels,) * 2)  # the size of the oscillation that each pair of levels lacks
-        self.risk = np.zeros(frames.levels)  # and what those would have done to each population
         node = partial(Stepper.node, weakref.proxy(self))  # a cycle would keep its matrices after the run
         self.candidates = Candidates(node, self.ahead, setup.timeline.pieces, self.resolution < np.inf)
         self.longest = np.inf  # by the error of the last step, which goes as the cube of its length
-        self.tries, self.slope, self.duration = 0, 0 * self.lost, protocol.duration
+        self.tries, self.duration = 0, setup.protocol.duration
 
     def failing(self) -> str:
-        at_end = max(self._worst_risk() / self.margin, self.tol)
+        at_end = max(self.missing.error, self.tol)
         where = f" on the way, and {at_end:.1g} at the end" if at_end < self.unresolved / 2 else ""
         return (
             "oscillations that were dropped may matter, "
@@ -69,10 +63,7 @@ class SlowCoherences(Stepper):
 
     def apply(self, step: Step, rho: np.ndarray) -> np.ndarray:
         """The state after a jump of H."""
-        self.lost = abs(step.unitary) @ self.lost @ abs(step.unitary).T
-        if self.remnant:
-            self.remnant.errors = abs(step.unitary) ** 2 @ self.remnant.errors
-        self.risk = abs(step.unitary) ** 2 @ self.risk + self.lost.diagonal()
+        self.missing.turn(abs(step.unitary))
         return step.unitary @ rho @ step.unitary.conj().T
 
     def doubt(self, operators: Any, basis: np.ndarray) -> float:
@@ -92,11 +83,11 @@ class SlowCoherences(Stepper):
             if hopeless or not (taken := self._try(points, [point for point, _ in waiting], state)):
                 waiting += [(end, depth + 1), (points[1], depth + 1)]
                 continue
-            stages, found, longest = taken
+            stages, found, lacking, longest = taken
             self.longest = longest if depth and len(state) <= FEW else np.inf  # on more, errors are too uneven
             for before, stage, point, matched in zip(stages, stages[1:], points[1:], found):
                 state = stage.own(matched * np.outer(stage.signs, stage.signs))
-                self.dropped = stage.own(self.matched_dropped)
+                self.dropped = stage.own(lacking)
                 unitary = stage.overlap.take(stage.order.argsort(), 0).take(before.order.argsort(), 1)  # but for signs
                 step = Step(start, self.node(point), unitary, None)
                 start = step.end
@@ -108,7 +99,7 @@ class SlowCoherences(Stepper):
             raise PhasesMatter
 
     def _try(self, points: tuple[Point, Point, Point], later: list[Point], state: np.ndarray) -> Any:
-        """The stages, the state halfway and at the end, and the longest step worth trying next; None to halve it."""
+        """The stages, the two new states, what they lack, and the longest step worth trying next; None to halve it."""
         pairs = self.candidates.between(points, later)
         stages, length = pairs.stages, pairs.length
         # Errors add up, and most where a few levels hold everything.
@@ -135,11 +126,12 @@ class SlowCoherences(Stepper):
         )
         if not max(error, pairs.misplaced(found[1].diagonal())) <= tol:
             return None
-        self._count_dropped(pairs, kept, jump, points[0].time in self.corners)
-        if self._is_too_risky(self.duration - points[2].time):
+        lacking = self.missing.follow(pairs, kept, jump, points[0].time)
+        self.unresolved = max(self.unresolved, self.missing.error)
+        if self.missing.is_too_much(self.duration - points[2].time):
             raise PhasesMatter
         self.taken += 1
-        return stages, found, length * np.cbrt(2 * tol / max(error, 1e-9 * tol))
+        return stages, found, lacking, length * np.cbrt(2 * tol / max(error, 1e-9 * tol))
 
     def _lasting(self, pairs: Pairs, tol: float) -> np.ndarray:
         """The pairs that a step of any length carries, whatever their effect seems to be."""
@@ -166,43 +158,3 @@ class SlowCoherences(Stepper):
         if stuck and pairs.length < self.duration / 1000:
             raise PhasesMatter
         return kept, neglected, False
-
-    def _count_dropped(self, pairs: Pairs, kept: np.ndarray, jump: np.ndarray, at_corner: bool) -> None:
-        apart, unresolved = abs(pairs.filled[:, None] - pairs.filled), pairs.unresolved
-        back, fading, end = pairs.returning(), pairs.fading, pairs.stages[2]
-        if self.lost.max() > self.tol / 30:  # only then is the sharper bound worth its cost
-            fading = np.maximum(fading, pairs.over_step(pairs.bath.telling))
-        fade = np.exp(-fading / 2)
-        self.risk *= np.exp(-pairs.length * pairs.bath.out[pairs.stages[1].order])
-        self.risk += np.sqrt(np.square(moved := 2 * self.lost * fade * back).sum(axis=1))
-        if self.remnant:
-            self.remnant.follow(pairs.rates, moved, end.order)
-        self.unresolved = max(self.unresolved, self._worst_risk() / self.margin)
-        free = np.maximum(jump - pairs.steady / 10 * (pairs.angle > 2), 0)  # the rest mends a fast pair's steady value
-        lost = self.lost * np.sqrt(1 - back**2) + free * unresolved
-        if at_corner:  # there the steady coherence changes at once, and the difference oscillates
-            change = (pairs.turn + self.slope * pairs.length) * apart / pairs.inertia
-            lost += change * unresolved * ~((pairs.coherence > 0) & kept)
-        lost = fade * np.sqrt(np.square(lost * fade) + pairs.passing * apart**2)
-        self.matched_dropped = np.maximum(self.lost, lost) * fade + pairs.steady * ~kept
-        self.lost, self.slope = end.own(lost), end.own(pairs.turn / pairs.length)
-        self.risk = self.risk[end.order.argsort()]
-
-    def _worst_risk(self) -> float:
-        return max(self.risk.max(), self.remnant.size if self.remnant else 0)
-
-    def _is_too_risky(self, time_left: float) -> bool:
-        """On many levels a warning serves better than hours of work, and more so if the bath may yet mend the error."""
-        if not self.remnant:
-            return self.risk.max() > self.margin * self.tol
-        return self._worst_risk() > self.tol * (1000 if self.dephasing * time_left > 1 else 100)
-
-
-def _margin(setup: Setup) -> float:
-    """How many times the true error the risk may be taken to be, since it adds its terms with the worst signs.
-
-    A run that passes its crossings again can come close to that, unless the bath has had time to mend it.
-    """
-    if (np.diff(setup.protocol.points[:, 1]) >= 0).all():
-        return 6.0
-    return float(np.clip(setup.dephasing * setup.protocol.duration / 2, 2.5, 6))
