@@ -28,6 +28,8 @@ def reporting(progress: Progress, label: str) -> Iterator[Report]:
     try:
         with interruptible():
             yield reporter.report
+        if callable(progress) and reporter.fraction < 1:
+            progress(1.0)
     finally:
         _RUNNING.reset(token)
         if reporter.display:
@@ -112,12 +114,15 @@ class _Display:
         self.notebook, self.live = _in_notebook(), is_live()
         self.due = 2.0 if self.live else 5.0
         self.handle: Any = None
+        self.reached, self.again = 0.0, False  # the fraction that was last shown, and whether the run fell back from it
 
     def show(self, fraction: float, left: float | None) -> None:
+        self.again |= fraction < self.reached - 0.01
         if (elapsed := time.monotonic() - self.began) < self.due:
             return
-        self.due = elapsed + (0.2 if self.live else min(max(elapsed / 2, 5), 600))
-        layout = "{desc} {percentage:3.0f}%" + "|{bar:20}|" * self.live + " {elapsed}"
+        self.due, self.reached = elapsed + (0.2 if self.live else min(max(elapsed / 2, 5), 600)), fraction
+        layout = "{desc}" + ", started again for accuracy:" * self.again + " {percentage:3.0f}%"
+        layout += "|{bar:20}|" * self.live + " {elapsed}"
         text = tqdm.format_meter(fraction, 1.0, elapsed, prefix=self.label, bar_format=layout)
         self._write(text + ("" if left is None else f", about {tqdm.format_interval(max(round(left), 1))} left"))
 

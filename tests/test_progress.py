@@ -45,6 +45,32 @@ def test_what_came_before_a_try_that_was_given_up_still_counts(clock):
     assert left == pytest.approx(20)
 
 
+def test_a_log_says_that_a_run_started_again_only_if_it_had_shown_more(clock, capsys):
+    with progress.reporting(True, "work") as report:
+        for clock.seconds, fraction in [(1, 0.5), (2, 0), (6, 0.4), (7, 0), (17, 0.5)]:
+            report(fraction)
+    assert capsys.readouterr().err.splitlines() == [
+        "work  40% 00:06, about 00:06 left",
+        "work, started again for accuracy:  50% 00:17, about 00:10 left",
+    ]
+
+
+def test_a_try_that_is_expected_to_fail_tells_little_progress():
+    told = []
+    model = qa.ising(np.linspace(0.2, 0.25, 7), {}, qa.schedules.advantage())
+    run = qa.master_equation(model, qa.forward(2e4), qa.Ohmic(), equation="secular", tol=1e-3, progress=told.append)
+    fell_from = [before for before, after in itertools.pairwise(told) if after < before]
+    assert run.levels == 128 and 0 < max(fell_from) < 0.03 and {*map(type, told)} == {float}
+
+
+@pytest.mark.parametrize("qubits", [7, 11])
+def test_progress_rises_to_one_with_no_leap_whether_or_not_a_basis_is_built(qubits):
+    told = [0]
+    model = qa.ising(np.linspace(0.5, 1, qubits), {}, qa.schedules.advantage())
+    qa.schrodinger(model, qa.forward(0.5), progress=told.append)
+    assert told == sorted(told) and told[-1] == 1 and np.diff(told).max() < 0.15
+
+
 def test_hours_of_work_are_announced_once_with_the_cheaper_ways(clock):
     with pytest.warns(RuntimeWarning, match="about 14 hours.*tol=.*polaron.*qa.svmc") as said:  # noqa: SIM117
         with progress.reporting(False, "work") as report:
@@ -69,7 +95,7 @@ def test_a_long_step_repeats_the_last_report_twice_a_second_and_only_during_the_
             progress.alive()
     clock.seconds = 9
     progress.alive()
-    assert told == [0.25] * 4
+    assert told == [0.25] * 4 + [1]
 
 
 def test_a_run_can_be_cancelled_inside_its_first_step(monkeypatch):

@@ -18,7 +18,7 @@ from qalab.frames.space import Sample, Space, diagonal_of
 from qalab.frames.span import Span, residuals
 from qalab.frames.subspace import PART, in_parts, lowest_levels, random_states
 from qalab.models.model import Model
-from qalab.progress import Report
+from qalab.progress import Report, portion
 from qalab.threads import helpers, on_cores
 
 FRESH = 6  # places solved from a random start, which can miss no level
@@ -29,12 +29,15 @@ STRIP = 96  # rows of a triangle that are multiplied at once
 class ReducedSpace(Space):
     """Some directions of a span."""
 
-    def __init__(self, key: Any, model: Model, span: Span, directions: np.ndarray) -> None:
+    def __init__(self, key: Any, model: Model, span: Span, directions: np.ndarray, report: Report) -> None:
         self.rough, self.sketches = span.rows.dtype, span.sketches @ directions.astype(span.rows.dtype)
         basis = span.lift(directions, dtype=span.split.dtype, order="F").T
+        report(0.25)
         if self.rough != basis.dtype:
             _make_orthonormal(basis)
+            report(0.6)
         super().__init__(key, basis, [basis.shape[1]], [_between(basis, term) for term in model.operators])
+        report(1.0)
 
     def project(self, operator: Any) -> np.ndarray:
         """An operator of the model, in this space's coordinates."""
@@ -105,7 +108,8 @@ def reduced_space(
     else:
         on_cores(excess, places.tolist(), len(span.rows))
     report(0.7)
-    return ReducedSpace(key, model, span, _directions(used.values(), len(span.rows), solved, 3 * tolerance))
+    directions = _directions(used.values(), len(span.rows), solved, 3 * tolerance)
+    return ReducedSpace(key, model, span, directions, portion(report, 0.7, 1))
 
 
 def _precision(terms: Terms, coefficients: np.ndarray, tolerance: float) -> np.dtype:

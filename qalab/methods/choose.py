@@ -16,7 +16,7 @@ from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.small_space import by_kernels
 from qalab.limits import FEW, LEVELS
 from qalab.methods.collocation.stepper import Collocation
-from qalab.methods.effort import degeneracy
+from qalab.methods.degeneracy import degeneracy
 from qalab.methods.explicit import Explicit, Quench
 from qalab.methods.setup import Setup
 from qalab.methods.slow.stepper import MANY, SlowCoherences

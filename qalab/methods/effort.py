@@ -8,7 +8,9 @@ learnt as the run goes. The numbers are fitted to timed runs.
 import numpy as np
 
 from qalab.limits import FEW
+from qalab.methods.degeneracy import degeneracy
 from qalab.methods.explicit import Explicit, Quench
+from qalab.methods.likely_levels import likely_levels
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import Stepper
 from qalab.progress import Report, working_time
@@ -55,7 +57,7 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
         mixing = np.minimum(ratio / 0.55, 1) ** 2
         return np.ones(len(pieces)), 15 * busy * mixing * np.exp(-2.2 * setup.dephasing * np.cumsum(mixing * lengths))
     back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
-    equals, own, gap = degeneracy(setup, levels)
+    equals, own, gap = degeneracy(setup, min(levels, int(likely_levels(setup))) or 1)
     crowd, mixing, size = min(equals / 8, 1), np.minimum(ratio, 1) ** 2, np.cbrt(levels / 256)
     frozen = setup.heat**2 / (setup.heat**2 + (15 * each_flip) ** 2)
     lasting = equals / 25 / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
@@ -71,21 +73,3 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
 
 def _hump(ratio: np.ndarray, width: float) -> np.ndarray:
     return np.exp(-np.square(np.log(ratio) / width))
-
-
-def degeneracy(setup: Setup, levels: int) -> tuple[float, int, float]:
-    """How many equals the problem's lowest levels have on average, and how many strings share the start's energy.
-
-    Also the least that a flip changes that energy by, over the usual size of an energy.
-    """
-    model = setup.model
-    if len(model.sectors) > 1 or (energies := model.problem_energies) is None:
-        return 0.0, 1, 0.0
-    energies = np.round((energies - energies.mean()) / (abs(energies - energies.mean()).mean() or 1), 9)
-    _, counts = np.unique(np.sort(energies)[:levels], return_counts=True)
-    weights = (
-        -energies if setup.state is None else abs(setup.state if setup.state.ndim == 1 else setup.state.diagonal())
-    )
-    apart = abs(energies - energies[start := weights.argmax()])
-    gaps = [apart[other] for each in model.operators for other in each[[start]].indices if other != start]
-    return float(counts @ (counts - 1)) / levels, int((apart == 0).sum()), min(gaps, default=0.0)

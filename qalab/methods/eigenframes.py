@@ -12,6 +12,7 @@ from qalab.frames.choose import choose_frames, ground_support, most_chosen
 from qalab.frames.frame import Frame, Frames
 from qalab.limits import FEW
 from qalab.methods.choose import attempts, is_short
+from qalab.methods.degeneracy import end_of_band
 from qalab.methods.effort import by_effort
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.leakage import Leakage
@@ -20,6 +21,7 @@ from qalab.methods.readout import Readout
 from qalab.methods.screen import NotSecular, Screen
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import Node, PhasesMatter, Step, Stepper
+from qalab.methods.stages import Stages
 from qalab.methods.timeline import Piece, Point
 from qalab.progress import Report, portion
 
@@ -148,23 +150,21 @@ def in_eigenframes(
     model, timeline, largest = setup.model, setup.timeline, max(setup.model.sectors)
     ladder = [setup.levels] if setup.levels else [n for n in LADDER if 1.4 * n < largest > FEW] + [largest]
     ladder = [n for n in ladder if n == ladder[0] or n <= most_chosen(model)]
-    if not keep_steps and is_short(setup):  # it fills most levels, and a few hundred are cheap to keep
+    if short := not keep_steps and is_short(setup):  # it fills most levels, and a few hundred are cheap to keep
         ladder = [n for n in ladder[:-1] if n <= 32 and largest > 256] + ladder[-1:]
     state = ground_support(model, timeline.start.place, setup.resolution) if setup.state is None else setup.state
     options: dict[str, Any] = {"state": state, "couplings": sum(setup.channels, ()), "resolution": setup.resolution}
-    likely, preparing = likely_levels(setup) if len(ladder) > 1 else 1, 0.0
-
-    def prepare(fraction: float) -> None:
-        nonlocal preparing
-        preparing = (largest + 2500) / (largest + 16_000)  # about the part of the work in a basis that is built
-        report(preparing * fraction)
-
+    likely = likely_levels(setup) if len(ladder) > 1 else 1
     for rung, levels in enumerate(n for n in ladder if n <= most_levels):
         if levels < likely and levels != ladder[-1] and (rung or setup.is_auto):
             continue
-        preparing = 0.0
-        frames = choose_frames(model, levels, timeline.places, setup.tol, report=prepare, **options)
+        expected = ladder[-1] if short else float(np.clip(likely, levels, ladder[-1]))
+        own = portion(report, 0, (levels / expected) ** 1.5)  # a try that is expected to fail is a part of the work
+        stages = Stages(own, model.dimension, 12_500 * (1e-3 / setup.tol) ** 0.25 * (levels / 64) ** 0.7)
+        frames = choose_frames(model, levels, timeline.places, setup.tol, report=stages.building, **options)
         last_try = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)
         with suppress(TooFewLevels):
-            return in_frames(setup, frames, portion(report, preparing, 1), last_try, keep_steps)
+            return in_frames(setup, frames, stages.stepping, last_try, keep_steps)
+        if setup.baths and (whole := end_of_band(model, levels)) <= 3 * levels:  # a bath fills all of a band alike
+            likely = max(likely, whole)
     raise TooFewLevels

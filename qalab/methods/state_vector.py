@@ -16,8 +16,9 @@ from qalab.frames.subspace import ground_state
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.readout import Readout
 from qalab.methods.setup import Setup, degenerate_start
+from qalab.methods.stages import Stages
 from qalab.methods.timeline import Piece, Point
-from qalab.progress import Report, portion
+from qalab.progress import Report
 from qalab.threads import helpers
 
 SHOWN = 16  # levels whose populations are reported
@@ -40,9 +41,10 @@ def as_state_vector(setup: Setup, report: Report) -> Values:
     """Evolve the whole state vector, and read the low levels' populations off it."""
     timeline = setup.timeline.cut_at_records()
     places = [point.place for point in timeline.points(timeline.times if setup.best is not None else timeline.stops)]
-    frames = choose_frames(setup.model, SHOWN, places, setup.tol / 3, report=portion(report, 0, 0.3))
+    stages = Stages(report, setup.model.dimension, 2 * setup.model.dimension + 1e4 * state_vector_seconds(setup))
+    frames = choose_frames(setup.model, SHOWN, places, setup.tol / 3, report=stages.building)
     with helpers():
-        method = StateVector(setup, Readout(setup, frames), portion(report, 0.3, 1))
+        method = StateVector(setup, Readout(setup, frames), stages.stepping)
         return evolve(method, timeline, lambda fraction: None) | method.readout.truncation(0.0, frames.residual(places))
 
 

@@ -13,6 +13,7 @@ from qalab.equations.tcl2 import TimeConvolutionless
 from qalab.equations.ule import UniversalLindblad
 from qalab.errors import InputError
 from qalab.frames.frame import resolution_of
+from qalab.frames.space import LARGEST_DENSE
 from qalab.methods.eigenframes import Eigenframes, in_eigenframes
 from qalab.methods.evolve import Values
 from qalab.methods.setup import Setup
@@ -52,8 +53,10 @@ def solve(setup: Setup, report: Report, keep_steps: bool = False) -> tuple[Eigen
         screened = replace(setup, equation=UniversalLindblad()) if coarse else replace(setup, secular_limit=setup.tol)
         done, values = in_eigenframes(screened, report, keep_steps)
     elif asked is None and setup.feedback is None:
-        done, values = in_eigenframes(replace(setup, secular_limit=np.inf), portion(report, 0, 0.9), keep_steps)
-        check_secular(done, values, portion(report, 0.9, 1))
+        # The check takes steps of its own, at a loose tol, but builds no basis.
+        own = 1 / (1 + (0.55 if setup.model.dimension <= LARGEST_DENSE else 0.2) * (setup.tol / 1e-3) ** 0.3)
+        done, values = in_eigenframes(replace(setup, secular_limit=np.inf), portion(report, 0, own), keep_steps)
+        check_secular(done, values, portion(report, own, 1))
     else:
         done, values = in_eigenframes(setup, report, keep_steps)
     check_weak_coupling(done)

@@ -9,6 +9,7 @@ from anneals import PROBE, THREE, bath, linear
 from scipy.integrate import solve_ivp
 
 import qalab as qa
+from qalab.methods import eigenframes
 
 SIX = (np.linspace(-1, 0.8, 6), {(i, (i + 1) % 6): (-1) ** i * 0.8 for i in range(6)})
 NINE = (np.cos(np.arange(9.0)), {(i, j): np.sin(i + 3.0 * j) for j in range(9) for i in range(j) if (i + j) % 3})
@@ -74,6 +75,17 @@ def test_identical_qubits_anneal_as_one_does_though_every_truncation_cuts_a_leve
     one, many = (qa.master_equation(linear(([-1] * n, {}), 10), *anneal) for n in (1, 7))
     assert many.levels < 128 and many.success < 0.999
     assert many.success == pytest.approx(one.success**7, abs=1e-4)
+
+
+def test_a_band_that_the_bath_fills_is_taken_whole_after_one_failed_try(monkeypatch):
+    ring = qa.ising([0] * 7, {(i, (i + 1) % 7): -0.8 for i in range(7)}, qa.schedules.advantage())
+    tried, choose = [], eigenframes.choose_frames
+    monkeypatch.setattr(eigenframes, "choose_frames", lambda *a, **k: tried.append(a[1]) or choose(*a, **k))
+    anneal = ring, qa.forward(20 * qa.us), qa.Ohmic()
+    run = qa.master_equation(*anneal, equation="auto", tol=1e-3)
+    assert tried == [16, 48]  # 2 strings have no domain wall, and 42 have two
+    whole = qa.master_equation(*anneal, equation="auto", tol=1e-3, levels=128)
+    assert abs(run.probabilities - whole.probabilities).max() < 1e-3
 
 
 def test_a_start_outside_the_kept_levels_is_refused_or_made_room_for():
