@@ -154,3 +154,12 @@ def test_the_end_of_a_degenerate_problem_is_expected_to_be_dear_and_that_of_a_gl
         return base[-2] / base[2]
 
     assert end_over_start([0.1] * 8) > 3 * end_over_start(0.1 * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]) / 3)
+
+
+def test_the_first_instants_of_a_rate_equation_do_not_pass_for_hours():
+    """Where A is large, a fifth of the steps cover under a thousandth of the anneal."""
+    model, told = qa.ising(np.linspace(0.2, 1, 11), {}, qa.schedules.advantage()), []
+    with pytest.warns(qa.ValidityWarning, match="width of the line"):
+        run = qa.master_equation(model, qa.forward(20 * qa.us), qa.Ohmic(), equation="polaron", progress=told.append)
+    fifth = run.steps.size // 5
+    assert run.steps[:fifth].sum() < 1e-3 * 20 * qa.us and 0.1 < told[fifth] < 0.7

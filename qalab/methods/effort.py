@@ -1,4 +1,4 @@
-"""What part of its time a run in the eigenframes has taken, since its pieces cost very different amounts.
+"""What part of its time a run has taken, since its pieces cost very different amounts.
 
 Each piece has a base cost, which is higher where weak flips leave many levels degenerate. In a slow run on many levels
 the crossings add to it, where the flips rival the diagonal of H. How much they add depends on the state, so that is
@@ -7,12 +7,16 @@ learnt as the run goes. The numbers are fitted to timed runs.
 
 import numpy as np
 
-from qalab.limits import FEW
+from qalab.equations.secular import Secular
+from qalab.limits import FEW, LEVELS
+from qalab.methods.collocation.stepper import Collocation
 from qalab.methods.degeneracy import degeneracy
 from qalab.methods.explicit import Explicit, Quench
 from qalab.methods.likely_levels import likely_levels
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import Stepper
+from qalab.methods.timeline import Piece, Timeline
+from qalab.models.model import Model
 from qalab.progress import Report, working_time
 
 CAUTION = 1.25  # a fraction that has been told cannot be taken back
@@ -20,7 +24,7 @@ CAUTION = 1.25  # a fraction that has been told cannot be taken back
 
 def by_effort(setup: Setup, levels: int, report: Report, stepper: Stepper | None = None) -> Report:
     """Takes the fraction of the pieces that is done, and reports that of the time."""
-    if setup.model.dimension <= FEW or setup.timeline.still:
+    if setup.model.dimension <= (8 if isinstance(stepper, Collocation) else FEW) or setup.timeline.still:
         return report
     bases, crossings = (np.append(0, each.cumsum()) for each in _costs(setup, levels, stepper))
     edges, began, quickest, told = np.linspace(0, 1, len(bases)), working_time(), np.inf, 0.0
@@ -41,14 +45,24 @@ def by_effort(setup: Setup, levels: int, report: Report, stepper: Stepper | None
     return tell
 
 
+def by_stiffness(model: Model, timeline: Timeline, report: Report) -> Report:
+    """The same for a rate equation. Strong flips are dear, and at the start they cost alike in each decade of time."""
+    if model.dimension <= LEVELS:
+        return report
+    _, diagonal, flips = _sizes(model, timeline.pieces)
+    ratio = flips / diagonal
+    costs = 1 + 1.5 * ratio / (ratio + 0.1) + np.minimum(ratio, 100) / 15
+    costs[0] *= 1 + 12 * ratio[0] / (ratio[0] + 1)
+    pieces = np.append(np.geomspace(1e-9, 1, 10), range(2, len(costs) + 1)).astype(float) / len(costs)
+    spent = np.append(np.linspace(0, 1, 10) * costs[0], costs.cumsum()[1:]) / costs.sum()
+    return lambda fraction: report(float(np.interp(fraction, pieces, spent)))
+
+
 def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Each piece's base cost, and what its crossings are expected to add."""
     model, pieces, duration = setup.model, setup.timeline.pieces, setup.protocol.duration
-    _, s, gain = np.transpose([start.halfway(end) for start, end in pieces])
-    coefficients = abs(model.coefficients(s, gain))
-    diagonal = coefficients @ [abs(each.diagonal()).mean() for each in model.operators]
-    flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
-    ratio, each_flip = np.maximum(flips, 1e-99) / np.maximum(diagonal, 1e-99), flips / (model.qubits or 1) + 1e-99
+    s, diagonal, flips = _sizes(model, pieces)
+    ratio, each_flip = flips / diagonal, flips / (model.qubits or 1)
     moving, slow = np.array([not each.still for each in pieces]), diagonal * duration > 300
     lengths, busy = np.diff(setup.timeline.edges), np.where(moving, 1, 0.2)
     if isinstance(stepper, Quench):  # it resolves every period
@@ -64,11 +78,23 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     base = np.where(moving, 1 + slow * lasting, 0.7 + crowd) + 0.7 * (np.arange(len(pieces)) == 0)
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
     cooling = setup.dephasing * np.cumsum(mixing * lengths)
-    passing = 7.5 * _hump(ratio / 1.4, 2) + 130 * back * mixing * np.exp(-4.5 * cooling)
+    secular = isinstance(setup.equation, Secular)  # it has to resolve narrow crossings, as collocation does
+    height = 18 * (1 + back.any()) if secular else 7.5
+    passing = height * _hump(ratio / 1.4, 1.3 if secular or isinstance(stepper, Collocation) else 2)
+    passing += 130 * back * mixing * np.exp(-4.5 * cooling)
     passing *= 0.3**crowd * min(size, 1.3) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
     # The start's level parts once its strings tunnel into each other: by one flip, or later by way of a gap.
     parting = 11 * crowd * back * _hump(each_flip**2 / (each_flip + gap * diagonal / 5) * duration / 56, 1)
     return base, (passing + parting) * moving * slow * min(1e-3 / setup.tol, 20) ** 0.5
+
+
+def _sizes(model: Model, pieces: list[Piece]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """In the middle of each piece: s, and the usual size of the diagonal of H and of the rest of a row."""
+    _, s, gain = np.transpose([start.halfway(end) for start, end in pieces])
+    coefficients = abs(model.coefficients(s, gain))
+    diagonal = coefficients @ [abs(each.diagonal()).mean() for each in model.operators]
+    flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
+    return s, np.maximum(diagonal, 1e-99), np.maximum(flips, 1e-99)
 
 
 def _hump(ratio: np.ndarray, width: float) -> np.ndarray:

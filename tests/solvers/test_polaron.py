@@ -6,8 +6,12 @@ from anneals import THREE, linear, problems
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad, solve_ivp
+from scipy.special import softmax
 
 import qalab as qa
+from qalab.methods.rates import implicit, stepper
+from qalab.methods.rates.network import Network
+from qalab.methods.rates.order import by_resonances
 
 TOL, T, W = 1e-4, 1.5, 2.0
 GAUSSIAN, HYBRID = qa.Hybrid(0, 25, T, W), qa.Hybrid(0.01, 25, T, W)
@@ -147,3 +151,31 @@ def test_a_hybrid_bath_is_checked_and_without_a_width_is_ohmic():
             qa.Hybrid(**wrong)
     runs = [qa.master_equation(linear(THREE), qa.forward(9), each) for each in (qa.Hybrid(width=0), qa.Ohmic())]
     assert runs[0].success == runs[1].success
+
+
+def test_free_flips_of_a_degenerate_problem_are_no_barriers(monkeypatch):
+    """At resonance they are a million times as fast as the others. Taken for barriers, they stall the iteration."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (9, 2))
+    couplers = {(i, (i + step) % 9): signs[i, k] for i in range(9) for k, step in enumerate((1, 3))}
+    model, time = qa.ising([0] * 9, couplers, qa.Schedule([0, 1], [1, 1], [2, 2])), 1e6
+    sweeps, rise = [], implicit._rise
+    monkeypatch.setattr(implicit, "_rise", lambda *arguments: sweeps.append(rise(*arguments)))
+
+    def sweeps_to_equilibrium():
+        sweeps.clear()
+        with pytest.warns(qa.ValidityWarning, match="width of the line"):
+            run = polaron(model, qa.hold(time, 1), qa.Ohmic(1e-4, 25, T), initial="0" * 9, times=[time])
+        assert abs(run.probabilities - softmax(-model.hamiltonian(1).diagonal() / T)).sum() < TOL
+        return len(sweeps)
+
+    by_trees = sweeps_to_equilibrium()
+    monkeypatch.setattr(stepper, "by_resonances", lambda ends, energies: energies.argsort(kind="stable"))
+    assert by_trees < sweeps_to_equilibrium() / 5
+
+
+@given(problems(), st.sampled_from([0, 1]))
+def test_every_node_is_ranked_once_and_a_lowest_comes_first(problem, s):
+    network = Network(model := linear(problem))
+    energies = model.coefficients(s, 1.0) @ network.diagonals
+    order = by_resonances(network.ends, energies)
+    assert sorted(order) == [*range(network.size)] and energies[order[0]] == pytest.approx(energies.min(), abs=1e-8)

@@ -1,6 +1,6 @@
 """Solves (1 - h R) x = b for a matrix R of rates, without filling it in.
 
-Nodes are eliminated from the highest energy down. Probability that would pass between two nodes by way of a higher one
+Nodes are eliminated from the highest rank down. Probability that would pass between two nodes by way of a higher one
 is left where it was, which conserves it and is nearly right. A Krylov iteration then carries it over those barriers.
 """
 
@@ -13,9 +13,11 @@ from qalab.compiled import kernel
 from qalab.equations.polaron import Line, both_ways
 from qalab.methods.rates.network import Network
 
+ROUNDS = 8  # times that an iteration may fill its room; a shorter step would save few of them
+
 
 class Flips(NamedTuple):
-    """The flips between nodes that are numbered by rising energy, sorted by their upper node."""
+    """The flips between nodes that are numbered by rank, sorted by their upper node."""
 
     starts: np.ndarray  # where the flips down from each node begin, and the end
     lower: np.ndarray
@@ -53,8 +55,10 @@ class Rates:
         `room` holds their directions. With Eisenstat's trick the two sweeps of an iteration also multiply by R.
         """
         self._eliminate(h)
-        x, residual, (moves, images) = guess.copy(), self._fall((b - guess) / h + self.flow(guess)), room
-        for k in range(len(moves)):
+        x, (moves, images) = guess.copy(), room
+        for k in np.arange(ROUNDS * len(moves)) % len(moves):
+            if not k:
+                residual = self._fall((b - x) / h + self.flow(x))
             if abs(residual).sum() <= allowed:
                 return x + self._rise(residual)
             move = self._rise(residual)

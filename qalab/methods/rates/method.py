@@ -11,9 +11,11 @@ from qalab.equations.polaron import line_of
 from qalab.errors import InputError, ValidityWarning, warn
 from qalab.frames.matrix_free import Hamiltonian, Terms
 from qalab.frames.subspace import ground_state
+from qalab.methods.effort import by_stiffness
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.rates.network import Network
-from qalab.methods.rates.stepper import Stepper, rising
+from qalab.methods.rates.order import rising
+from qalab.methods.rates.stepper import Stepper
 from qalab.methods.readout import Readout
 from qalab.methods.setup import Setup, degenerate_start
 from qalab.methods.timeline import Point
@@ -28,7 +30,8 @@ DENSE = 256  # states, up to which the ground state comes from the whole matrix
 def polaron(setup: Setup, report: Report) -> Values:
     """Solve dp_x/dt = sum_y (R_xy p_y - R_yx p_x), with R_xy = |H_xy|^2 gamma_P(H_yy - H_xx) in 1/ns."""
     method = RateEquation(setup, report)
-    values = evolve(method, setup.timeline.cut_at_records(), report)
+    timeline = setup.timeline.cut_at_records()
+    values = evolve(method, timeline, by_stiffness(setup.model, timeline, report))
     method.warn_of_strong_flips()
     return values | {"equation": "polaron"}
 

@@ -8,10 +8,11 @@ from qalab.equations.polaron import Line
 from qalab.errors import InputError
 from qalab.methods.rates.implicit import Flips, Rates, unresolved
 from qalab.methods.rates.network import Network
+from qalab.methods.rates.order import by_resonances
 from qalab.methods.timeline import Piece, Point
 from qalab.models.model import Model
 
-MOST_ITERATIONS = 60  # of one solve; a step that needs more is shortened
+DIRECTIONS = 60  # that an iteration keeps
 DIAGONAL = 1 / 4
 NODES = np.array([0, 1 / 2, 83 / 250, 31 / 50, 17 / 20, 1])
 STAGES = (
@@ -39,8 +40,8 @@ class Stepper:
 
     def __init__(self, model: Model, network: Network, line: Line, tol: float) -> None:
         self.model, self.network, self.line, self.allowed, self.length = model, network, line, tol / 5, np.inf
-        self.room = np.empty((2, MOST_ITERATIONS, network.size))
-        self._rank(np.arange(network.size))
+        self.room = np.empty((2, DIRECTIONS, network.size))
+        self.ranked: np.ndarray | None = None  # the energies that the order was made for
 
     def advance(self, state: np.ndarray, piece: Piece) -> Iterator[tuple[Point, np.ndarray]]:
         """The end of each step, and the probabilities there."""
@@ -56,18 +57,24 @@ class Stepper:
             _, s, gain = (start + np.outer(done + part * NODES, end - start)).T
             after, error = self._step(state, self.model.coefficients(s, gain), part * span)
             self.length = part * span * np.clip(0.9 * max(error, 1e-9) ** -0.25, 0.2, growth)
+            if error > 16 and done == start[0] == 0:  # a start's transient may be many decades shorter
+                self.length /= 30
             growth = 5.0 if error <= 1 else 1.0
             if error <= 1:
                 state, done = after, 1.0 if parts == 1 else done + part
                 yield piece.end if parts == 1 else piece.at(piece.start.time + done * span), state
 
-    def _rank(self, order: np.ndarray) -> None:
-        self.order, self.flips, self.diagonals = (
-            order,
-            Flips.ranked(self.network, order),
-            self.network.diagonals[:, order],
-        )
-        self.misses, self.h = np.zeros((len(NODES), len(order))), 0.0
+    def _rank(self, coefficients: np.ndarray) -> None:
+        """Order the nodes, unless their energies have only been scaled or shifted since that was last done."""
+        network, energies = self.network, coefficients @ self.network.diagonals
+        energies -= energies.mean()
+        if (ranked := self.ranked) is not None:
+            scale = max(energies @ ranked, 0) / (ranked @ ranked or 1)
+            if abs(energies - scale * ranked).max() <= max(self.line.temperature / 4, 1e-8 * np.ptp(energies)):
+                return
+        self.ranked, self.order = energies, by_resonances(network.ends, energies)
+        self.flips, self.diagonals = Flips.ranked(network, self.order), network.diagonals[:, self.order]
+        self.misses, self.h = np.zeros((len(NODES), network.size)), 0.0
         self.last: tuple[np.ndarray, Rates] | None = None
 
     def _rates(self, coefficients: np.ndarray) -> Rates:
@@ -78,9 +85,7 @@ class Stepper:
 
     def _step(self, state: np.ndarray, coefficients: np.ndarray, h: float) -> tuple[np.ndarray, float]:
         """The state after h ns, and its error as a part of what is allowed."""
-        energies = coefficients[1] @ self.diagonals
-        if (np.maximum.accumulate(energies) - energies).max() > max(self.line.temperature / 4, 1e-8 * np.ptp(energies)):
-            self._rank(rising(coefficients[1] @ self.network.diagonals))
+        self._rank(coefficients[1])
         stages, slopes = np.empty((2, len(NODES), len(state)))
         stages[0] = state[self.order]
         slopes[0] = h * self._rates(coefficients[0]).flow(stages[0])
@@ -103,8 +108,3 @@ class Stepper:
         after = np.empty_like(state)
         after[self.order] = stages[-1]
         return after, error / self.allowed
-
-
-def rising(energies: np.ndarray) -> np.ndarray:
-    """The nodes by energy. Those that differ only by rounding keep their own order."""
-    return np.argsort(np.round((energies - energies.min()) * (2**32 / (np.ptp(energies) or 1))), kind="stable")
