@@ -28,8 +28,6 @@ def reporting(progress: Progress, label: str) -> Iterator[Report]:
     try:
         with interruptible():
             yield reporter.report
-        if callable(progress) and reporter.fraction < 1:
-            progress(1.0)
     finally:
         _RUNNING.reset(token)
         if reporter.display:

@@ -95,7 +95,7 @@ def test_a_long_step_repeats_the_last_report_twice_a_second_and_only_during_the_
             progress.alive()
     clock.seconds = 9
     progress.alive()
-    assert told == [0.25] * 4 + [1]
+    assert told == [0.25] * 4
 
 
 def test_a_run_can_be_cancelled_inside_its_first_step(monkeypatch):

@@ -59,6 +59,7 @@ def solve(setup: Setup, report: Report, keep_steps: bool = False) -> tuple[Eigen
         check_secular(done, values, portion(report, own, 1))
     else:
         done, values = in_eigenframes(setup, report, keep_steps)
+    report(1.0)
     check_weak_coupling(done)
     equation = done.setup.equation
     facts = {"averaging_time": equation.averaging_time} if isinstance(equation, CoarseGrained) else {}

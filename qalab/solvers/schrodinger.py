@@ -50,6 +50,7 @@ def schrodinger(
             values = in_eigenframes(setup, report, most_levels=_affordable_levels(setup))[1]
         except TooFewLevels:
             values = as_state_vector(setup, report)
+        report(1.0)
     return assemble("schrodinger", setup.inputs, values)
 
 
