@@ -79,7 +79,7 @@ def _diagonalise(diagonal: np.ndarray, beside: np.ndarray, rows: np.ndarray) -> 
     """
     size, rounding = len(diagonal), 1e-100
     for a in range(size):
-        rounding = max(rounding, 1e-16 * (abs(diagonal[a]) + beside[a]))
+        rounding = max(rounding, 4e-16 * (abs(diagonal[a]) + beside[a]))  # less might not move a shift
     top = 0
     for _ in range(60 * size):
         while top < size and abs(beside[top]) <= rounding:

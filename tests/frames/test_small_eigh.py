@@ -44,3 +44,11 @@ def test_a_long_chain_of_nearly_equal_levels_does_not_underflow(beside):
     exact = 1 + 2 * beside * np.cos(np.pi * np.arange(LARGEST, 0, -1) / (LARGEST + 1))
     assert abs(np.sort(values) - exact).max() < 1e-14
     assert abs(rows @ rows.conj().T - np.eye(LARGEST)).max() < 1e-13
+
+
+@pytest.mark.parametrize("size", [2, 3, 8])
+def test_equal_levels_converge_when_their_coupling_is_too_small_to_move_a_shift(size):
+    for level in np.linspace(1, 2, 21):
+        for beside in np.geomspace(5e-17, 1e-15, 100):
+            matrix = level * np.eye(size) + beside * (np.eye(size, k=1) + np.eye(size, k=-1))
+            assert abs(eigh(matrix.astype(complex))[0] - level).max() < 1e-14
