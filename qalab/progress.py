@@ -119,8 +119,8 @@ class _Display:
         if (elapsed := time.monotonic() - self.began) < self.due:
             return
         self.due, self.reached = elapsed + (0.2 if self.live else min(max(elapsed / 2, 5), 600)), fraction
-        layout = "{desc}" + ", started again for accuracy:" * self.again + " {percentage:3.0f}%"
-        layout += "|{bar:20}|" * self.live + " {elapsed}"
+        title = "{desc}, started again for accuracy:" if self.again else "{desc}"
+        layout = title + " {percentage:3.0f}%" + "|{bar:20}|" * self.live + " {elapsed}"
         text = tqdm.format_meter(fraction, 1.0, elapsed, prefix=self.label, bar_format=layout)
         self._write(text + ("" if left is None else f", about {tqdm.format_interval(max(round(left), 1))} left"))
 

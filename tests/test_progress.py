@@ -48,7 +48,7 @@ def test_what_came_before_a_try_that_was_given_up_still_counts(clock):
 def test_a_log_says_that_a_run_started_again_only_if_it_had_shown_more(clock, capsys):
     with progress.reporting(True, "work") as report:
         for clock.seconds, fraction in [(1, 0.5), (2, 0), (6, 0.4), (7, 0), (17, 0.5)]:
-            report(fraction)
+            report(np.float64(fraction))
     assert capsys.readouterr().err.splitlines() == [
         "work  40% 00:06, about 00:06 left",
         "work, started again for accuracy:  50% 00:17, about 00:10 left",
