@@ -26,6 +26,7 @@ def scan(student, low, high, count):
     """The marks of the scan's first plot, by label, and its sweep file."""
     enter(student.explorer.get_by_role("button", name="Scan", exact=True))
     panel = student.explorer.locator(".qa-scan")
+    expect(panel.get_by_label("to", exact=True)).not_to_have_value("0")  # or the first range would replace ours
     for label, value in {"from": low, "to": high, "points": count}.items():
         enter(panel.get_by_label(label, exact=True), value)
     enter(panel.get_by_role("button", name="Scan this control"))
