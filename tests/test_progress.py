@@ -163,3 +163,11 @@ def test_the_first_instants_of_a_rate_equation_do_not_pass_for_hours():
         run = qa.master_equation(model, qa.forward(20 * qa.us), qa.Ohmic(), equation="polaron", progress=told.append)
     fifth = run.steps.size // 5
     assert run.steps[:fifth].sum() < 1e-3 * 20 * qa.us and 0.1 < told[fifth] < 0.7
+
+
+def test_auto_is_forecast_for_the_equation_that_it_solves(monkeypatch):
+    forecast, costs = [], effort._costs
+    monkeypatch.setattr(effort, "_costs", lambda setup, *rest: forecast.append(setup.equation) or costs(setup, *rest))
+    model = qa.ising(np.linspace(0.2, 0.25, 7), {}, qa.schedules.advantage())
+    run = qa.master_equation(model, qa.forward(2e4), qa.Ohmic(), equation="auto", tol=1e-3)
+    assert forecast[-1].name == run.equation == "ule"

@@ -136,7 +136,7 @@ def in_frames(
     for own, stepper in attempts(setup, frames, keep_steps):
         method = Eigenframes(own, stepper(own, frames), last_try, keep_steps)
         with suppress(PhasesMatter, NotSecular), method.stepper.ahead.working():
-            return method, evolve(method, setup.timeline, by_effort(setup, frames.levels, report, method.stepper))
+            return method, evolve(method, setup.timeline, by_effort(own, frames.levels, report, method.stepper))
     raise PhasesMatter
 
 
