@@ -77,10 +77,25 @@ def test_identical_qubits_anneal_as_one_does_though_every_truncation_cuts_a_leve
     assert many.success == pytest.approx(one.success**7, abs=1e-4)
 
 
-def test_a_band_that_the_bath_fills_is_taken_whole_after_one_failed_try(monkeypatch):
+@pytest.fixture
+def tried(monkeypatch):
+    levels, choose = [], eigenframes.choose_frames
+    monkeypatch.setattr(eigenframes, "choose_frames", lambda *a, **k: levels.append(a[1]) or choose(*a, **k))
+    return levels
+
+
+@pytest.mark.parametrize(("millikelvin", "levels"), [(12, 32), (2, 16)])
+def test_a_large_model_takes_its_first_band_whole_at_once_unless_it_is_cold(tried, millikelvin, levels):
+    star = qa.ising([0] * 11, {(0, i): -1 for i in range(1, 11)}, qa.schedules.advantage())
+    anneal = star, qa.forward(20 * qa.us), qa.Ohmic(temperature=millikelvin * qa.mK)
+    run = qa.master_equation(*anneal, equation="auto", tol=1e-3)
+    assert tried == [levels]  # 2 strings break no bond, and 20 break one
+    more = qa.master_equation(*anneal, equation="auto", tol=1e-3, levels=48)
+    assert abs(run.probabilities - more.probabilities).max() < 1e-3
+
+
+def test_a_band_that_the_bath_fills_is_taken_whole_after_one_failed_try(tried):
     ring = qa.ising([0] * 7, {(i, (i + 1) % 7): -0.8 for i in range(7)}, qa.schedules.advantage())
-    tried, choose = [], eigenframes.choose_frames
-    monkeypatch.setattr(eigenframes, "choose_frames", lambda *a, **k: tried.append(a[1]) or choose(*a, **k))
     anneal = ring, qa.forward(20 * qa.us), qa.Ohmic()
     run = qa.master_equation(*anneal, equation="auto", tol=1e-3)
     assert tried == [16, 48]  # 2 strings have no domain wall, and 42 have two
