@@ -9,8 +9,9 @@ import pytest
 
 import qalab as qa
 from qalab import progress
-from qalab.methods import effort
+from qalab.methods import effort, eigenframes
 from qalab.methods.setup import Setup
+from qalab.methods.stages import Stages
 
 
 @pytest.fixture
@@ -55,16 +56,16 @@ def test_a_log_says_that_a_run_started_again_only_if_it_had_shown_more(clock, ca
     ]
 
 
-def test_a_try_that_is_expected_to_fail_tells_little_progress():
-    told = []
+def test_a_try_that_is_expected_to_fail_tells_little_progress(monkeypatch):
+    told, tries, choose = [], [], eigenframes.choose_frames
+    monkeypatch.setattr(eigenframes, "choose_frames", lambda *a, **k: tries.append(len(told)) or choose(*a, **k))
     model = qa.ising(np.linspace(0.2, 0.25, 7), {}, qa.schedules.advantage())
     run = qa.master_equation(model, qa.forward(2e4), qa.Ohmic(), equation="secular", tol=1e-3, progress=told.append)
-    fell_from = [before for before, after in itertools.pairwise(told) if after < before]
-    assert run.levels == 128 and 0 < max(fell_from) < 0.03 and {*map(type, told)} == {float}
+    assert run.levels == 128 and 0 < max(told[: tries[-1]]) < 0.03 and {*map(type, told)} == {float}
 
 
 @pytest.mark.parametrize("qubits", [7, 11])
-def test_progress_rises_to_one_with_no_leap_whether_or_not_a_basis_is_built(qubits):
+def test_progress_rises_to_one_with_no_leap_whether_or_not_a_basis_is_built(clock, qubits):
     told = [0]
     model = qa.ising(np.linspace(0.5, 1, qubits), {}, qa.schedules.advantage())
     qa.schrodinger(model, qa.forward(0.5), progress=told.append)
@@ -132,6 +133,21 @@ def test_the_time_left_learns_how_dear_the_crossings_are(clock, surprise):
     late = (moments > moments[-1] / 2) & (moments < moments[-1])
     ratios = (moments * (1 / np.array(told) - 1))[late] / (moments[-1] - moments[late])
     assert ratios.min() > 0.5 and ratios.max() < 2
+
+
+@pytest.mark.parametrize("steps", [2, 10, 50])
+def test_after_a_basis_the_time_left_follows_the_pace_of_the_steps(clock, steps):
+    """The basis takes 10 s, and the steps are expected to take as long."""
+    told = []
+    stages = Stages(told.append, 2500, 5000)
+    for clock.seconds in range(11):
+        stages.building(clock.seconds / 10)
+    for done in np.linspace(0, 1, 11):
+        clock.seconds = 10.7 + steps * done
+        stages.stepping(done)
+        if done >= 0.4:
+            assert 0.5 < clock.seconds * (1 / told[-1] - 1) / (11.4 + steps - clock.seconds) < 2
+    assert told == sorted(told) and told[-1] < 1
 
 
 def test_a_start_with_a_free_spin_is_expected_to_be_dear_sooner_than_one_without():

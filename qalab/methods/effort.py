@@ -19,7 +19,7 @@ from qalab.methods.timeline import Piece, Timeline
 from qalab.models.model import Model
 from qalab.progress import Report, working_time
 
-CAUTION = 1.25  # a fraction that has been told cannot be taken back
+CAUTION = 1.25  # on the crossings to come, since a fraction that has been told cannot be taken back
 
 
 def by_effort(setup: Setup, levels: int, report: Report, stepper: Stepper | None = None) -> Report:
@@ -35,27 +35,39 @@ def by_effort(setup: Setup, levels: int, report: Report, stepper: Stepper | None
         spent = working_time() - began + 1e-9
         base, crossed = np.interp(fraction, edges, bases), np.interp(fraction, edges, crossings)
         if fraction > 0:
-            if crossed < base or quickest == np.inf:  # later, cheap crossings would pass for a quick machine
-                quickest = min(quickest, spent / (base + crossed))
+            if fraction <= 2 * edges[1] or not crossed:  # the first pieces are no measure of the rest
+                quickest = spent / (base + crossed)
+            else:  # once there are many, cheap crossings would pass for a quick machine
+                quickest = min(quickest, spent / (base + crossed * (4 * crossed < base)))
             dearer = (max(spent - quickest * base, 0) + quickest * prior) / (crossed + prior)
-            left = quickest * (bases[-1] - base) + dearer * (crossings[-1] - crossed)
-            told = max(told, float(spent / (spent + CAUTION * left)))
+            left = quickest * (bases[-1] - base) + CAUTION * dearer * (crossings[-1] - crossed)
+            told = max(told, float(spent / (spent + left)))
         report(told)
 
     return tell
 
 
-def by_stiffness(model: Model, timeline: Timeline, report: Report) -> Report:
-    """The same for a rate equation. Strong flips are dear, and at the start they cost alike in each decade of time."""
-    if model.dimension <= LEVELS:
+def by_stiffness(setup: Setup, timeline: Timeline, report: Report) -> Report:
+    """The same for a rate equation, where strong flips are dear, and most of all between equal strings.
+
+    Those of a forward start take half of the time, and alike in each decade.
+    """
+    if setup.model.dimension <= LEVELS:
         return report
-    _, diagonal, flips = _sizes(model, timeline.pieces)
-    ratio = flips / diagonal
-    costs = 1 + 1.5 * ratio / (ratio + 0.1) + np.minimum(ratio, 100) / 15
-    costs[0] *= 1 + 12 * ratio[0] / (ratio[0] + 1)
+    _, diagonal, flips = _sizes(setup.model, timeline.pieces)
+    ratio, crowd = flips / diagonal, min(degeneracy(setup, 256)[0] / 50, 1)
+    costs = np.where([each.still for each in timeline.pieces], 0.6, 1)
+    costs += (0.3 + 5 * crowd) * ratio / (ratio + 0.1) + np.minimum(ratio, 100) / 15
+    costs[0] += 0.5 + 0.9 * costs.sum() * ratio[0] / (ratio[0] + 1)
     pieces = np.append(np.geomspace(1e-9, 1, 10), range(2, len(costs) + 1)).astype(float) / len(costs)
     spent = np.append(np.linspace(0, 1, 10) * costs[0], costs.cumsum()[1:]) / costs.sum()
     return lambda fraction: report(float(np.interp(fraction, pieces, spent)))
+
+
+def steps_as_basis(setup: Setup, levels: int) -> float:
+    """For how many states a reduced basis takes as long as a run's steps do."""
+    secular = setup.baths and isinstance(setup.equation, Secular) and not setup.is_auto  # it resolves every crossing
+    return 12_500 * (1e-3 / setup.tol) ** 0.25 * (levels / 64) ** 0.7 * (min(levels / 48, 1.5) ** 3 if secular else 1)
 
 
 def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -64,9 +76,9 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     s, diagonal, flips = _sizes(model, pieces)
     ratio, each_flip = flips / diagonal, flips / (model.qubits or 1)
     moving, slow = np.array([not each.still for each in pieces]), diagonal * duration > 300
-    lengths, busy = np.diff(setup.timeline.edges), np.where(moving, 1, 0.2)
+    lengths, busy, first = np.diff(setup.timeline.edges), np.where(moving, 1, 0.2), np.arange(len(pieces)) == 0
     if isinstance(stepper, Quench):  # it resolves every period
-        return 1 + busy * lengths * (diagonal + 2 * flips) / (0.7 * levels), 0 * lengths
+        return 1 + first + busy * lengths * (diagonal + 2 * flips) / (0.7 * levels), 0 * lengths
     if isinstance(stepper, Explicit):  # its steps are short while the levels mix and the phases live
         mixing = np.minimum(ratio / 0.55, 1) ** 2
         return np.ones(len(pieces)), 15 * busy * mixing * np.exp(-2.2 * setup.dephasing * np.cumsum(mixing * lengths))
@@ -74,15 +86,16 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     equals, own, gap = degeneracy(setup, min(levels, int(likely_levels(setup))) or 1)
     crowd, mixing, size = min(equals / 8, 1), np.minimum(ratio, 1) ** 2, np.cbrt(levels / 256)
     frozen = setup.heat**2 / (setup.heat**2 + (15 * each_flip) ** 2)
-    lasting = equals / 25 / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
-    base = np.where(moving, 1 + slow * lasting, 0.7 + crowd) + 0.7 * (np.arange(len(pieces)) == 0)
+    sparse = 16 * levels < model.dimension  # a cold run: little is in its bands, and their crossings stay dear
+    lasting = equals / (60 if sparse else 25) / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
+    base = np.where(moving, 1 + slow * lasting, 0.7 + crowd) + first
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
     cooling = setup.dephasing * np.cumsum(mixing * lengths)
     secular = isinstance(setup.equation, Secular)  # it has to resolve narrow crossings, as collocation does
-    height = 18 * (1 + back.any()) if secular else 7.5
+    height = 18 * (1 + back.any()) if secular else 7.5 if getattr(setup.equation, "steady", False) else 3.5
     passing = height * _hump(ratio / 1.4, 1.3 if secular or isinstance(stepper, Collocation) else 2)
-    passing += 130 * back * mixing * np.exp(-4.5 * cooling)
-    passing *= 0.3**crowd * min(size, 1.3) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
+    passing += 105 * back * mixing * np.exp(-4.5 * cooling)
+    passing *= (1 if sparse else 0.3**crowd) * min(size, 1.3) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
     # The start's level parts once its strings tunnel into each other: by one flip, or later by way of a gap.
     parting = 11 * crowd * back * _hump(each_flip**2 / (each_flip + gap * diagonal / 5) * duration / 56, 1)
     return base, (passing + parting) * moving * slow * min(1e-3 / setup.tol, 20) ** 0.5

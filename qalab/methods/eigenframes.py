@@ -13,7 +13,7 @@ from qalab.frames.frame import Frame, Frames
 from qalab.limits import FEW
 from qalab.methods.choose import attempts, is_short
 from qalab.methods.degeneracy import end_of_band
-from qalab.methods.effort import by_effort
+from qalab.methods.effort import by_effort, steps_as_basis
 from qalab.methods.evolve import Values, evolve
 from qalab.methods.leakage import Leakage
 from qalab.methods.likely_levels import likely_levels
@@ -160,7 +160,7 @@ def in_eigenframes(
             continue
         expected = ladder[-1] if short else float(np.clip(likely, levels, ladder[-1]))
         own = portion(report, 0, (levels / expected) ** 1.5)  # a try that is expected to fail is a part of the work
-        stages = Stages(own, model.dimension, 12_500 * (1e-3 / setup.tol) ** 0.25 * (levels / 64) ** 0.7)
+        stages = Stages(own, model.dimension, steps_as_basis(setup, levels))
         frames = choose_frames(model, levels, timeline.places, setup.tol, report=stages.building, **options)
         last_try = levels == ladder[-1] and (most_levels > HOPELESS or not frames.truncated)
         with suppress(TooFewLevels):

@@ -34,10 +34,10 @@ def likely_levels(setup: Setup) -> float:
 
 
 def _first_band(energies: np.ndarray, tol: float) -> int:
-    """The strings up to the end of the first excited band, if that is filled. Energies are over the temperature.
+    """The strings up to the end of the first excited band, or fewer if it holds little. Energies are in units of kT.
 
     A wide band is filled while flips still bend it down, about as if the bath were twice as hot, and then stays so.
     """
     heights, counts = np.unique((energies - energies.min()).round(6), return_counts=True)
-    filled = len(counts) > 1 and counts[1] / counts[0] * np.exp(-heights[1] / 2) > 1.4 * tol
-    return min(counts[:2].sum(), WIDEST) if filled else 1
+    share = (counts[1:2] / counts[0] * np.exp(-heights[1:2] / 2)).sum()
+    return int(min(counts[:2].sum(), WIDEST, 35 * (share / tol) ** 2))

@@ -31,7 +31,7 @@ def polaron(setup: Setup, report: Report) -> Values:
     """Solve dp_x/dt = sum_y (R_xy p_y - R_yx p_x), with R_xy = |H_xy|^2 gamma_P(H_yy - H_xx) in 1/ns."""
     method = RateEquation(setup, report)
     timeline = setup.timeline.cut_at_records()
-    values = evolve(method, timeline, by_stiffness(setup.model, timeline, report))
+    values = evolve(method, timeline, by_stiffness(setup, timeline, report))
     method.warn_of_strong_flips()
     return values | {"equation": "polaron"}
 
