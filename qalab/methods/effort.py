@@ -94,8 +94,9 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     secular = isinstance(setup.equation, Secular)  # it has to resolve narrow crossings, as collocation does
     height = 18 * (1 + back.any()) if secular else 7.5 if getattr(setup.equation, "steady", False) else 3.5
     passing = height * _hump(ratio / 1.4, 1.3 if secular or isinstance(stepper, Collocation) else 2)
-    passing += 105 * back * mixing * np.exp(-4.5 * cooling)
-    passing *= (1 if sparse else 0.3**crowd) * min(size, 1.3) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
+    passing *= min(size, 1.3)
+    passing += 140 * min(size, 1) * back * mixing * np.exp(-4.5 * cooling)
+    passing *= (1 if sparse else 0.3**crowd) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
     # The start's level parts once its strings tunnel into each other: by one flip, or later by way of a gap.
     parting = 11 * crowd * back * _hump(each_flip**2 / (each_flip + gap * diagonal / 5) * duration / 56, 1)
     return base, (passing + parting) * moving * slow * min(1e-3 / setup.tol, 20) ** 0.5

@@ -11,6 +11,7 @@ from qalab.methods.rates.network import Network
 from qalab.methods.rates.order import by_resonances
 from qalab.methods.timeline import Piece, Point
 from qalab.models.model import Model
+from qalab.progress import alive
 
 DIRECTIONS = 60  # that an iteration keeps
 DIAGONAL = 1 / 4
@@ -57,8 +58,9 @@ class Stepper:
             _, s, gain = (start + np.outer(done + part * NODES, end - start)).T
             after, error = self._step(state, self.model.coefficients(s, gain), part * span)
             self.length = part * span * np.clip(0.9 * max(error, 1e-9) ** -0.25, 0.2, growth)
-            if error > 16 and done == start[0] == 0:  # a start's transient may be many decades shorter
-                self.length /= 30
+            if error > 1 and done == start[0] == 0:  # a start's transient may be many decades shorter
+                self.length /= 30 if error > 16 else 5
+            alive()
             growth = 5.0 if error <= 1 else 1.0
             if error <= 1:
                 state, done = after, 1.0 if parts == 1 else done + part
