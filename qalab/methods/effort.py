@@ -79,27 +79,38 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     lengths, busy, first = np.diff(setup.timeline.edges), np.where(moving, 1, 0.2), np.arange(len(pieces)) == 0
     if isinstance(stepper, Quench):  # it resolves every period
         return 1 + first + busy * lengths * (diagonal + 2 * flips) / (0.7 * levels), 0 * lengths
-    if isinstance(stepper, Explicit):  # its steps are short while the levels mix and the phases live
-        mixing = np.minimum(ratio / 0.55, 1) ** 2
-        return np.ones(len(pieces)), 15 * busy * mixing * np.exp(-2.2 * setup.dephasing * np.cumsum(mixing * lengths))
     back = np.array([end.s < start.s for start, end in pieces]) & (s <= np.minimum.accumulate(s))
     equals, own, gap = degeneracy(setup, min(levels, int(likely_levels(setup))) or 1)
-    crowd, mixing, size = min(equals / 8, 1), np.minimum(ratio, 1) ** 2, np.cbrt(levels / 256)
-    frozen = setup.heat**2 / (setup.heat**2 + (15 * each_flip) ** 2)
+    crowd, size = min(equals / 8, 1), np.cbrt(levels / 256)
+    # The start's level parts once its strings tunnel into each other: by one flip, or later by way of a gap.
+    parted = each_flip**2 / (each_flip + gap * diagonal / 5) * duration / 56
+    if isinstance(stepper, Explicit):  # its steps are short while the levels mix and the phases live
+        mixing = np.minimum(ratio / 0.55, 1) ** 2
+        living = np.exp(-2.2 * setup.dephasing * np.cumsum(mixing * lengths))
+        parting = 5 * crowd * back * _hump(parted / 5, 3)
+        return 1 + crowd * moving * (back.any() & ~back), 15 * busy * mixing * living + parting
     sparse = 16 * levels < model.dimension  # a cold run: little is in its bands, and their crossings stay dear
+    frozen = setup.heat**2 / (setup.heat**2 + (15 * each_flip) ** 2)
     lasting = equals / (60 if sparse else 25) / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
     base = np.where(moving, 1 + slow * lasting, 0.7 + crowd) + first
+    passing = min(size, 1.3) * _crossings(setup, stepper, ratio, back)
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
-    cooling = setup.dephasing * np.cumsum(mixing * lengths)
-    secular = isinstance(setup.equation, Secular)  # it has to resolve narrow crossings, as collocation does
-    height = 18 * (1 + back.any()) if secular else 7.5 if getattr(setup.equation, "steady", False) else 3.5
-    passing = height * _hump(ratio / 1.4, 1.3 if secular or isinstance(stepper, Collocation) else 2)
-    passing *= min(size, 1.3)
-    passing += 140 * min(size, 1) * back * mixing * np.exp(-4.5 * cooling)
+    mixing = np.minimum(ratio, 1) ** 2
+    passing += 140 * min(size, 1) * back * mixing * np.exp(-4.5 * setup.dephasing * np.cumsum(mixing * lengths))
     passing *= (1 if sparse else 0.3**crowd) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
-    # The start's level parts once its strings tunnel into each other: by one flip, or later by way of a gap.
-    parting = 11 * crowd * back * _hump(each_flip**2 / (each_flip + gap * diagonal / 5) * duration / 56, 1)
+    parting = 11 * crowd * back * _hump(parted, 1)
     return base, (passing + parting) * moving * slow * min(1e-3 / setup.tol, 20) ** 0.5
+
+
+def _crossings(setup: Setup, stepper: Stepper | None, ratio: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """What the crossings cost on 256 levels, by the ratio of flips to diagonal. Some methods resolve narrow ones."""
+    if isinstance(setup.equation, Secular):
+        return (36 if back.any() else 18) * _hump(ratio / 1.4, 1.3)
+    if not isinstance(stepper, Collocation):
+        return 7.5 * _hump(ratio / 1.4, 2)
+    if back.any() and stepper.frames.levels > FEW:  # many oscillations are set off, and ring on after the turn
+        return np.where(back, 150 * _hump(ratio / 1.4, 1.3), 130 * _hump(ratio / 1.4, 2))
+    return (7.5 if stepper.steady else 3.5) * _hump(ratio / 1.4, 1.3)
 
 
 def _sizes(model: Model, pieces: list[Piece]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
