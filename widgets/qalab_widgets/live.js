@@ -29,16 +29,25 @@ function render({model, el}) {
   };
 
   async function draw() {
-    while (!window.Bokeh?.embed && !closed) await new Promise(done => setTimeout(done, 50));
-    if (closed) return clear();
-    while (figure !== model.get("figure")) {
+    while (figure !== model.get("figure") && !closed) {
+      // Bokeh draws only into the page, and JupyterLab takes cells out of it while they are far from view.
+      if (!window.Bokeh?.embed || !el.isConnected) {
+        await new Promise(done => setTimeout(done, 50));
+        continue;
+      }
       figure = model.get("figure");
       el.style.minHeight = `${el.offsetHeight}px`; // so that the page does not jump
       clear();
       el.replaceChildren(document.createElement("div"));
-      views = await Bokeh.embed.embed_item(JSON.parse(figure), el.firstChild);
-      [known, applied, el.style.minHeight] = [views.roots.find(view => view.frame).model.document, {}, ""];
+      try {
+        views = await Bokeh.embed.embed_item(JSON.parse(figure), el.firstChild);
+        [known, applied, el.style.minHeight] = [views.roots.find(view => view.frame).model.document, {}, ""];
+      } catch (error) {
+        figure = undefined;
+        if (el.isConnected) throw error;
+      }
     }
+    if (closed) return clear();
     for (const [id, values] of Object.entries(JSON.parse(model.get("numbers")))) {
       const changes = {};
       for (const [name, value] of Object.entries(values)) {
