@@ -85,18 +85,15 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     # The start's level parts once its strings tunnel into each other: by one flip, or later by way of a gap.
     parted = each_flip**2 / (each_flip + gap * diagonal / 5) * duration / 56
     if isinstance(stepper, Explicit):  # its steps are short while the levels mix and the phases live
-        mixing = np.minimum(ratio / 0.55, 1) ** 2
-        living = np.exp(-2.2 * setup.dephasing * np.cumsum(mixing * lengths))
         parting = 5 * crowd * back * _hump(parted / 5, 3)
-        return 1 + crowd * moving * (back.any() & ~back), 15 * busy * mixing * living + parting
+        return 1 + crowd * moving * (back.any() & ~back), 15 * busy * _mixing(setup, ratio / 0.55, 2.2) + parting
     sparse = 16 * levels < model.dimension  # a cold run: little is in its bands, and their crossings stay dear
     frozen = setup.heat**2 / (setup.heat**2 + (15 * each_flip) ** 2)
     lasting = equals / (60 if sparse else 25) / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
     base = np.where(moving, 1 + slow * lasting, 0.7 + crowd) + first
     passing = min(size, 1.3) * _crossings(setup, stepper, ratio, back)
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
-    mixing = np.minimum(ratio, 1) ** 2
-    passing += 140 * min(size, 1) * back * mixing * np.exp(-4.5 * setup.dephasing * np.cumsum(mixing * lengths))
+    passing += 140 * min(size, 1) * back * _mixing(setup, ratio, 4.5)
     passing *= (1 if sparse else 0.3**crowd) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
     parting = 11 * crowd * back * _hump(parted, 1)
     return base, (passing + parting) * moving * slow * min(1e-3 / setup.tol, 20) ** 0.5
@@ -111,6 +108,12 @@ def _crossings(setup: Setup, stepper: Stepper | None, ratio: np.ndarray, back: n
     if back.any() and stepper.frames.levels > FEW:  # many oscillations are set off, and ring on after the turn
         return np.where(back, 150 * _hump(ratio / 1.4, 1.3), 130 * _hump(ratio / 1.4, 2))
     return (7.5 if stepper.steady else 3.5) * _hump(ratio / 1.4, 1.3)
+
+
+def _mixing(setup: Setup, ratio: np.ndarray, fading: float) -> np.ndarray:
+    """How much the flips mix the levels in each piece. It fades by this exponent for each dephasing time so spent."""
+    mixing = np.minimum(ratio, 1) ** 2
+    return mixing * np.exp(-fading * setup.dephasing * np.cumsum(mixing * np.diff(setup.timeline.edges)))
 
 
 def _sizes(model: Model, pieces: list[Piece]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
