@@ -10,6 +10,7 @@ from qalab.describe.protocol import Gate
 from qalab.errors import InputError
 from qalab.frames.choose import choose_frames, ground_support, most_chosen
 from qalab.frames.frame import Frame, Frames
+from qalab.frames.space import LARGEST_DENSE
 from qalab.limits import FEW
 from qalab.methods.choose import attempts, is_short
 from qalab.methods.degeneracy import end_of_band
@@ -155,8 +156,9 @@ def in_eigenframes(
     state = ground_support(model, timeline.start.place, setup.resolution) if setup.state is None else setup.state
     options: dict[str, Any] = {"state": state, "couplings": sum(setup.channels, ()), "resolution": setup.resolution}
     likely = likely_levels(setup) if len(ladder) > 1 else 1
-    for rung, levels in enumerate(n for n in ladder if n <= most_levels):
-        if levels < likely and levels != ladder[-1] and (rung or setup.is_auto):
+    cheap = not setup.is_auto and model.dimension <= LARGEST_DENSE  # to try the fewest levels, whatever the guess
+    for levels in (n for n in ladder if n <= most_levels):
+        if levels < likely and levels != ladder[-1] and not (cheap and levels == ladder[0]):
             continue
         expected = ladder[-1] if short else float(np.clip(likely, levels, ladder[-1]))
         own = portion(report, 0, (levels / expected) ** 1.5)  # a try that is expected to fail is a part of the work

@@ -21,15 +21,16 @@ def likely_levels(setup: Setup) -> float:
     for place in setup.timeline.places[:: max(len(setup.timeline.places) // 24, 1)]:
         hamiltonian = Hamiltonian(Terms.of(model), model.coefficients(*place))
         if heat / 4 < hamiltonian.off_diagonal / model.qubits < heat:
-            tail = np.sort(softmax(-hamiltonian.diagonal / heat)).cumsum()
-            thermal = max(thermal, (tail > setup.tol / 3).sum())
+            energies = np.sort(hamiltonian.diagonal) / heat
+            thermal = max(thermal, (softmax(-energies[::-1]).cumsum() > setup.tol / 3).sum())
             if model.dimension > LEVELS:
-                band = max(band, _first_band(hamiltonian.diagonal / heat, setup.tol))
+                band = max(band, _first_band(energies, setup.tol))
             if setup.state is not None and setup.state.ndim == 1:
                 highest = abs(setup.state) ** 2 @ hamiltonian.diagonal - heat * np.log(setup.tol)
                 below_start = max(below_start, (hamiltonian.diagonal < highest).sum())
     if model.dimension > LARGEST_DENSE:  # many qubits also fill a few soft modes, and there a failed try wastes a basis
-        thermal += min(thermal + 1, 8)
+        finer = np.clip(np.log10(1e-3 / setup.tol), 0, 2)  # what those leak falls more slowly than the strings' tail
+        thermal += min(thermal + 1, 8) + min(thermal, 8 * finer)
     return max(max(thermal, band) * min(setup.dephasing * setup.protocol.duration / SETTLED, 1) ** 0.5, below_start)
 
 

@@ -94,6 +94,17 @@ def test_a_large_model_takes_its_first_band_whole_at_once_unless_it_is_cold(trie
     assert abs(run.probabilities - more.probabilities).max() < 1e-3
 
 
+def test_a_large_model_builds_no_basis_for_too_few_levels_whatever_the_equation(tried):
+    free = qa.ising(np.linspace(0.6, 1, 13), {}, qa.schedules.advantage())
+    anneal = qa.forward(10 * qa.us), qa.Ohmic()
+    run = qa.master_equation(free, *anneal, equation="secular")
+    assert tried == [run.levels] and run.leakage < 1e-4
+    alone = [qa.master_equation(qa.ising([h], {}, free.schedule), *anneal, tol=1e-7) for h in np.linspace(0.6, 1, 13)]
+    assert run.success == pytest.approx(np.prod([each.success for each in alone]), abs=1e-4)
+    with pytest.warns(qa.AccuracyWarning, match="keeping 16 of"):
+        qa.master_equation(free, *anneal, equation="secular", levels=16)
+
+
 def test_a_band_that_the_bath_fills_is_taken_whole_after_one_failed_try(tried):
     ring = qa.ising([0] * 7, {(i, (i + 1) % 7): -0.8 for i in range(7)}, qa.schedules.advantage())
     anneal = ring, qa.forward(20 * qa.us), qa.Ohmic()
