@@ -108,6 +108,16 @@ def test_a_run_can_be_cancelled_inside_its_first_step(monkeypatch):
         qa.master_equation(qa.ising([1], {}, qa.schedules.advantage()), qa.forward(100), qa.Ohmic(), progress=stop)
 
 
+def test_a_rate_equation_can_be_cancelled_while_its_first_steps_are_rejected(monkeypatch):
+    def stop(fraction):
+        raise TimeoutError(fraction)
+
+    monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=itertools.count().__next__))
+    model = qa.ising([1, 0.5], {}, qa.schedules.advantage())
+    with pytest.raises(TimeoutError, match=r"^0\.0$"):
+        qa.master_equation(model, qa.forward(20 * qa.us), qa.Ohmic(), equation="polaron", progress=stop)
+
+
 def test_svmc_tells_its_progress_within_a_batch():
     def stop(fraction):
         if fraction:
@@ -170,6 +180,16 @@ def test_the_end_of_a_degenerate_problem_is_expected_to_be_dear_and_that_of_a_gl
         return base[-2] / base[2]
 
     assert end_over_start([0.1] * 8) > 3 * end_over_start(0.1 * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]) / 3)
+
+
+def test_a_pause_is_expected_to_be_cheap_unless_the_equation_has_a_memory(monkeypatch):
+    bases, costs = [], effort._costs
+    monkeypatch.setattr(effort, "_costs", lambda *a: bases.append((found := costs(*a))[0]) or found)
+    model, protocol = qa.ising([1, 0.7, 0.4, 0.2], {}, qa.schedules.advantage()), qa.reverse(100, 0.7, 50)
+    for equation in ("ule", "tcl2"):
+        qa.master_equation(model, protocol, qa.Ohmic(), equation=equation, initial="0000", tol=1e-2)
+    steady, remembering = (each[len(each) // 2] / each[2] for each in (bases[0], bases[-1]))
+    assert steady < 0.8 and remembering == pytest.approx(1)
 
 
 def test_the_first_instants_of_a_rate_equation_do_not_pass_for_hours():

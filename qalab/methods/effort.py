@@ -90,10 +90,9 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     sparse = 16 * levels < model.dimension  # a cold run: little is in its bands, and their crossings stay dear
     frozen = setup.heat**2 / (setup.heat**2 + (15 * each_flip) ** 2)
     lasting = equals / (60 if sparse else 25) / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
-    base = np.where(moving, 1 + slow * lasting, 0.7 + crowd) + first
-    passing = min(size, 1.3) * _crossings(setup, stepper, ratio, back)
-    # A state that goes back into the crossings feels more of them, until the bath has cooled it.
-    passing += 140 * min(size, 1) * back * _mixing(setup, ratio, 4.5)
+    steady = stepper is None or stepper.steady  # else each step pays for the bath's memory, even in a pause
+    base = np.where(moving, 1 + slow * lasting, (0.7 if steady else 1) + crowd) + steady * first
+    passing = min(size, 1.2) * _crossings(setup, stepper, ratio, back) * (1 if steady else 0.4)
     passing *= (1 if sparse else 0.3**crowd) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
     parting = 11 * crowd * back * _hump(parted, 1)
     return base, (passing + parting) * moving * slow * min(1e-3 / setup.tol, 20) ** 0.5
@@ -101,13 +100,16 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
 
 def _crossings(setup: Setup, stepper: Stepper | None, ratio: np.ndarray, back: np.ndarray) -> np.ndarray:
     """What the crossings cost on 256 levels, by the ratio of flips to diagonal. Some methods resolve narrow ones."""
+    narrow, wide = _hump(ratio / 1.4, 1.3), _hump(ratio / 1.4, 2)
     if isinstance(setup.equation, Secular):
-        return (36 if back.any() else 18) * _hump(ratio / 1.4, 1.3)
+        return 30 * wide if back.any() else 18 * narrow
+    # A state that goes back into the crossings feels more of them, until the bath has cooled it.
+    uncooled = 140 * back * _mixing(setup, ratio, 4.5)
     if not isinstance(stepper, Collocation):
-        return 7.5 * _hump(ratio / 1.4, 2)
+        return uncooled + 7.5 * wide
     if back.any() and stepper.frames.levels > FEW:  # many oscillations are set off, and ring on after the turn
-        return np.where(back, 150 * _hump(ratio / 1.4, 1.3), 130 * _hump(ratio / 1.4, 2))
-    return (7.5 if stepper.steady else 3.5) * _hump(ratio / 1.4, 1.3)
+        return uncooled + np.where(back, 150 * narrow, 130 * wide)
+    return uncooled + 7.5 * narrow
 
 
 def _mixing(setup: Setup, ratio: np.ndarray, fading: float) -> np.ndarray:

@@ -41,7 +41,7 @@ def as_state_vector(setup: Setup, report: Report) -> Values:
     """Evolve the whole state vector, and read the low levels' populations off it."""
     timeline = setup.timeline.cut_at_records()
     places = [point.place for point in timeline.points(timeline.times if setup.best is not None else timeline.stops)]
-    stages = Stages(report, setup.model.dimension, 2 * setup.model.dimension + 1e4 * state_vector_seconds(setup))
+    stages = Stages(report, setup.model.dimension, 2 * setup.model.dimension + 7e3 * state_vector_seconds(setup))
     frames = choose_frames(setup.model, SHOWN, places, setup.tol / 3, report=stages.building)
     with helpers():
         method = StateVector(setup, Readout(setup, frames), stages.stepping)
