@@ -12,6 +12,7 @@ from qalab import progress
 from qalab.methods import effort, eigenframes
 from qalab.methods.setup import Setup
 from qalab.methods.stages import Stages
+from qalab_widgets.pace import Pace
 
 
 @pytest.fixture
@@ -44,6 +45,21 @@ def test_what_came_before_a_try_that_was_given_up_still_counts(clock):
     for clock.seconds, fraction in [(60, 0.6), (90, 0.7), (91, 0.6), (111, 0.8)]:
         left = estimate.left(fraction)
     assert left == pytest.approx(20)
+
+
+def test_an_apps_time_left_counts_the_stages_to_come(clock):
+    pace = Pace([1, 2, 4])  # this time each takes three times as long, 21 s in all
+    assert pace.left(0) is None
+    for fraction, clock.seconds in [(0.5, 1.5), (1, 3), (0.25, 4.5), (1, 9), (0.5, 15), (1, 21)]:
+        assert pace.left(fraction) == pytest.approx(21 - clock.seconds)
+    assert pace.stages == [3, 6, 12]
+
+
+def test_an_apps_time_left_counts_no_compiling_and_outlasts_a_point_that_starts_again(clock):
+    pace, clock.compiling = Pace(), 60
+    for fraction, clock.seconds in [(0.1, 70), (0.6, 120), (0.65, 125), (0.6, 125), (0.61, 126)]:
+        assert pace.left(fraction) == pytest.approx(100 * (1 - fraction))
+    assert pace.stages == [pytest.approx(61)]
 
 
 def test_a_log_says_that_a_run_started_again_only_if_it_had_shown_more(clock, capsys):

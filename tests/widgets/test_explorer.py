@@ -15,7 +15,6 @@ import yaml
 import qalab as qa
 import qalab_widgets as qw
 from qalab.errors import warn
-from qalab_widgets.pace import Pace
 from qalab_widgets.wording import for_controls
 
 SCHEDULE = qa.schedules.advantage()
@@ -238,15 +237,6 @@ def test_stop_keeps_the_settings_and_resume_takes_them_up():
         assert explorer.view.readout == {"x": 2}
 
     asyncio.run(play())
-
-
-def test_the_time_left_counts_the_stages_to_come():
-    pace = Pace([1, 2, 4])  # this time each takes three times as long, 21 s in all
-    assert pace.left is None
-    for fraction, time in [(0.5, 1.5), (1, 3), (0.25, 4.5), (1, 9), (0.5, 15), (1, 21)]:
-        pace.note(fraction, time)
-        assert pace.left == pytest.approx(21 - time)
-    assert pace.stages == [3, 6, 12]
 
 
 def test_a_bounded_slider_follows_but_never_changes_a_notebooks_parameter():

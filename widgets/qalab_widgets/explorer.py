@@ -27,7 +27,7 @@ from qalab_widgets.source import Script
 from qalab_widgets.view import View, panels, text
 from qalab_widgets.worker import Post, Superseded, Worker
 
-Heard = Callable[[float, float, Pace], None]  # takes a stage's fraction, the seconds so far, and the pace
+Heard = Callable[[float, float, float | None], None]  # takes a stage's fraction, the seconds so far, and those left
 _SWEPT: list["Explorer"] = []  # those of a sweep's point
 
 
@@ -176,8 +176,7 @@ class Explorer:
         pace, began = Pace(self._stages), time.monotonic()
 
         def report(fraction: float) -> None:
-            pace.note(fraction, spent := time.monotonic() - began)
-            heard(fraction, spent, pace)
+            heard(fraction, time.monotonic() - began, pace.left(fraction))
 
         with caught_warnings() as caught:
             result = self.compute(**self.controls.make(state), **({"progress": report} if self._takes_progress else {}))
@@ -203,12 +202,12 @@ class Explorer:
             views: list[View] = []
             last = 0.0
 
-            def report(_: float, spent: float, pace: Pace) -> None:
+            def report(_: float, spent: float, left: float | None) -> None:
                 nonlocal last
                 post()
                 if spent > last + 0.3:
                     last = spent
-                    post(self._frame.advance, spent, pace.left)
+                    post(self._frame.advance, spent, left)
 
             def compiling() -> None:
                 with suppress(Superseded):  # the compiler must not be left halfway
