@@ -39,8 +39,8 @@ def attempts(setup: Setup, frames: Frames, keep_steps: bool) -> Iterator[Attempt
     slow = real and not setup.protocol.pulses and turning > SLOW and (levels > FEW or setup.tol >= FINEST)
     dephased, full = setup.dephasing * setup.protocol.duration, auto or type(setup.equation) in FULL
     explicit = real and full and not setup.quiet and levels > (SPARSE if auto else FEW) and dephased < WEAK
-    if explicit and dephased < COHERENT and setup.state is not None and degeneracy(setup, levels)[1] > 4:
-        slow = False  # a start among many equal strings spreads over them, and interferes
+    if slow and explicit and _interferes(setup, levels, dephased):
+        slow = False
 
     def splitting(setup: Setup, frames: Frames) -> Stepper:
         return Stepper(setup, by_kernels(frames), replayed=keep_steps)
@@ -79,6 +79,17 @@ def is_short(setup: Setup, radians: float = SLOW) -> bool:
     full = type(setup.equation) in FULL or setup.is_auto
     qubits = len(model.sectors) == 1 and size.bit_count() == 1 and FEW < size <= LEVELS
     return full and qubits and Terms.of(model).dtype.kind == "f" and _turning(setup) < radians
+
+
+def _interferes(setup: Setup, levels: int, dephased: float) -> bool:
+    """Whether the start spreads over many equal strings, and still interferes after so many dephasing times."""
+    if setup.state is None:
+        return False
+    _, equals, gap = degeneracy(setup, levels)
+    _, diagonal, flips = setup.timeline.sizes
+    # Where a spin is free, the shallower the turn the longer that lasts. The power is fitted to couplers of +-1.
+    shallow = 1 if gap else np.clip((flips / diagonal).max() / 3, 0.006, 1) ** 0.25
+    return equals > 4 and dephased * shallow < COHERENT
 
 
 def _turning(setup: Setup) -> float:

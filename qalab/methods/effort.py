@@ -15,8 +15,7 @@ from qalab.methods.explicit import Explicit, Quench
 from qalab.methods.likely_levels import likely_levels
 from qalab.methods.setup import Setup
 from qalab.methods.splitting.stepper import Stepper
-from qalab.methods.timeline import Piece, Timeline
-from qalab.models.model import Model
+from qalab.methods.timeline import Timeline
 from qalab.progress import Report, working_time
 
 CAUTION = 1.25  # on the crossings to come, since a fraction that has been told cannot be taken back
@@ -54,7 +53,7 @@ def by_stiffness(setup: Setup, timeline: Timeline, report: Report) -> Report:
     """
     if setup.model.dimension <= LEVELS:
         return report
-    _, diagonal, flips = _sizes(setup.model, timeline.pieces)
+    _, diagonal, flips = timeline.sizes
     ratio, crowd = flips / diagonal, min(degeneracy(setup, 256)[0] / 50, 1)
     costs = np.where([each.still for each in timeline.pieces], 0.6, 1)
     costs += (0.3 + 5 * crowd) * ratio / (ratio + 0.1) + np.minimum(ratio, 100) / 15
@@ -73,7 +72,7 @@ def steps_as_basis(setup: Setup, levels: int) -> float:
 def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Each piece's base cost, and what its crossings are expected to add."""
     model, pieces, duration = setup.model, setup.timeline.pieces, setup.protocol.duration
-    s, diagonal, flips = _sizes(model, pieces)
+    s, diagonal, flips = setup.timeline.sizes
     ratio, each_flip = flips / diagonal, flips / (model.qubits or 1)
     moving, slow = np.array([not each.still for each in pieces]), diagonal * duration > 300
     lengths, busy, first = np.diff(setup.timeline.edges), np.where(moving, 1, 0.2), np.arange(len(pieces)) == 0
@@ -116,15 +115,6 @@ def _mixing(setup: Setup, ratio: np.ndarray, fading: float) -> np.ndarray:
     """How much the flips mix the levels in each piece. It fades by this exponent for each dephasing time so spent."""
     mixing = np.minimum(ratio, 1) ** 2
     return mixing * np.exp(-fading * setup.dephasing * np.cumsum(mixing * np.diff(setup.timeline.edges)))
-
-
-def _sizes(model: Model, pieces: list[Piece]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """In the middle of each piece: s, and the usual size of the diagonal of H and of the rest of a row."""
-    _, s, gain = np.transpose([start.halfway(end) for start, end in pieces])
-    coefficients = abs(model.coefficients(s, gain))
-    diagonal = coefficients @ [abs(each.diagonal()).mean() for each in model.operators]
-    flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in model.operators] - diagonal
-    return s, np.maximum(diagonal, 1e-99), np.maximum(flips, 1e-99)
 
 
 def _hump(ratio: np.ndarray, width: float) -> np.ndarray:

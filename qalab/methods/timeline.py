@@ -100,6 +100,15 @@ class Timeline:
         """Where H is at both ends and the middle of each piece."""
         return [point.place for start, end in self.pieces for point in (start, start.halfway(end), end)]
 
+    @cached_property
+    def sizes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """In the middle of each piece: s, and the usual size of the diagonal of H and of the rest of a row."""
+        _, s, gain = np.transpose([start.halfway(end) for start, end in self.pieces])
+        coefficients, operators = abs(self.model.coefficients(s, gain)), self.model.operators
+        diagonal = coefficients @ [abs(each.diagonal()).mean() for each in operators]
+        flips = coefficients @ [abs(each.data).sum() / each.shape[0] for each in operators] - diagonal
+        return s, np.maximum(diagonal, 1e-99), np.maximum(flips, 1e-99)
+
     def points(self, times: np.ndarray) -> list[Point]:
         """The instants at these times."""
         s, gain = self.protocol.s(times).round(14), self.protocol.g(times)

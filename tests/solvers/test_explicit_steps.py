@@ -68,14 +68,19 @@ def test_the_state_stays_physical_with_no_mending(fields, turn):
     assert facts["lowest_eigenvalue"] > -5e-4 and facts["trace_error"] < 1e-10
 
 
-@pytest.mark.parametrize("protocol", [qa.reverse(1000, 0.6), qa.reverse(400, 0.5, 200)], ids=["shallow", "paused"])
-def test_two_frustrated_triangles_interfere_as_each_does_alone_and_need_no_collocation(protocol, monkeypatch):
+@pytest.mark.parametrize(
+    "protocol",
+    [qa.reverse(1000, 0.6), qa.reverse(400, 0.5, 200), qa.reverse(6000, 0.6)],
+    ids=["shallow", "paused", "five dephasing times"],
+)
+def test_two_frustrated_triangles_interfere_as_each_does_alone_with_no_other_steps_tried(protocol, monkeypatch):
     one, other = (
         solve(qa.ising([0] * 3, dict.fromkeys(FRUSTRATED, size), ADVANTAGE), protocol, initial="001", tol=1e-5)
         for size in (1, 0.7)
     )
     both = qa.ising([0] * 6, FRUSTRATED | {(i + 3, j + 3): 0.7 for i, j in FRUSTRATED}, ADVANTAGE)
     monkeypatch.setattr(choose, "Collocation", None)
+    monkeypatch.setattr(choose, "SlowCoherences", None)
     run = solve(both, protocol, equation="auto", initial="001001")
     assert run.levels > 32 and run.probability("001001") < 0.9
     product = np.kron(one.probabilities.values, other.probabilities.values)
