@@ -100,7 +100,7 @@ def reduced_space(
             block = span.lift(span.lowest(width, coefficients[place])[2])
         else:
             break
-        alive = partial(report, 0.7 * done / max(10, done + 2))  # it mostly takes ten places
+        alive = partial(report, 0.7 * max(done - 0.25, 0) / max(10, done + 2))  # about ten, the first quick
         hamiltonian = Hamiltonian(terms, coefficients[place])
         energies, block = lowest_levels(hamiltonian, block, allowed[place] / 5, alive)
         block[:solved] *= np.maximum(_care(energies[:solved], levels, hamiltonian.radius), least)[:, None]

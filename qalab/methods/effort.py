@@ -91,17 +91,17 @@ def _costs(setup: Setup, levels: int, stepper: Stepper | None = None) -> tuple[n
     lasting = equals / (60 if sparse else 25) / size * frozen * np.where(back, 2 * own**2 / (own**2 + 8 * levels), 1)
     steady = stepper is None or stepper.steady  # else each step pays for the bath's memory, even in a pause
     base = np.where(moving, 1 + slow * lasting, (0.7 if steady else 1) + crowd) + steady * first
-    passing = min(size, 1.2) * _crossings(setup, stepper, ratio, back) * (1 if steady else 0.4)
+    passing = _crossings(setup, stepper, ratio, back, size) * min(size, 1.2) * (1 if steady else 0.4)
     passing *= (1 if sparse else 0.3**crowd) * np.clip(setup.dephasing * duration / 20, 0.1, 10) ** 0.2
     parting = 11 * crowd * back * _hump(parted, 1)
     return base, (passing + parting) * moving * slow * min(1e-3 / setup.tol, 20) ** 0.5
 
 
-def _crossings(setup: Setup, stepper: Stepper | None, ratio: np.ndarray, back: np.ndarray) -> np.ndarray:
-    """What the crossings cost on 256 levels, by the ratio of flips to diagonal. Some methods resolve narrow ones."""
+def _crossings(setup: Setup, stepper: Stepper | None, ratio: np.ndarray, back: np.ndarray, size: float) -> np.ndarray:
+    """What the crossings cost, by the ratio of flips to diagonal. Some methods resolve the narrow ones."""
     narrow, wide = _hump(ratio / 1.4, 1.3), _hump(ratio / 1.4, 2)
-    if isinstance(setup.equation, Secular):
-        return 30 * wide if back.any() else 18 * narrow
+    if isinstance(setup.equation, Secular):  # it resolves them all, and more levels have more
+        return (30 * wide if back.any() else 18 * narrow) * max(size, 1)
     # A state that goes back into the crossings feels more of them, until the bath has cooled it.
     uncooled = 140 * back * _mixing(setup, ratio, 4.5)
     if not isinstance(stepper, Collocation):
