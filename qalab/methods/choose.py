@@ -88,7 +88,7 @@ def _interferes(setup: Setup, levels: int, dephased: float) -> bool:
     _, equals, gap = degeneracy(setup, levels)
     _, diagonal, flips = setup.timeline.sizes
     # Where a spin is free, the shallower the turn the longer that lasts. The power is fitted to couplers of +-1.
-    shallow = 1 if gap else np.clip((flips / diagonal).max() / 3, 0.006, 1) ** 0.25
+    shallow = 1 if gap else np.clip((flips / diagonal).max() / 6, 0.006, 1) ** 0.25
     return equals > 4 and dephased * shallow < COHERENT
 
 
