@@ -53,8 +53,9 @@ def solve(setup: Setup, report: Report, keep_steps: bool = False) -> tuple[Eigen
         screened = replace(setup, equation=UniversalLindblad()) if coarse else replace(setup, secular_limit=setup.tol)
         done, values = in_eigenframes(screened, report, keep_steps)
     elif asked is None and setup.feedback is None:
-        # The check takes steps of its own, at a loose tol, but builds no basis.
-        own = 1 / (1 + (0.5 if setup.model.dimension <= LARGEST_DENSE else 0.2) * (setup.tol / 1e-3) ** 0.5)
+        # The check takes steps of its own, at a loose tol, but builds no basis and resolves few of the crossings.
+        check = 0.2 if setup.model.dimension > LARGEST_DENSE else 0.7 if setup.state is None else 0.45
+        own = 1 / (1 + check * (setup.tol / 1e-3) ** 0.5)
         done, values = in_eigenframes(replace(setup, secular_limit=np.inf), portion(report, 0, own), keep_steps)
         check_secular(done, values, portion(report, own, 1))
     else:

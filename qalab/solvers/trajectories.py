@@ -74,7 +74,7 @@ def trajectories(
     ensemble = Ensemble.checked(count, seed, first, threads, paths)
     keep_jumps = checks.flag("keep_jumps", keep_jumps)
     limits.require_room("the success of each trajectory", 8 * ensemble.count, "run it in parts with first=")
-    pilot = min(max(1 / (1 + ensemble.count / (1000 + 4 * model.dimension)), 0.03), 0.8)  # about its part of the work
+    pilot = min(max(1 / (1 + ensemble.count / (1000 + 4 * model.dimension)), 0.05), 0.8)  # about its part of the work
     with reporting(progress, "trajectories") as report, one_blas_thread():
         method = Trajectories(*solve(setup, portion(report, 0, pilot), keep_steps=True), ensemble)
         limits.require_room("the jumps", keep_jumps * 44 * method.jumps_each * ensemble.count, "pass keep_jumps=False")
