@@ -115,23 +115,19 @@ def test_a_long_step_repeats_the_last_report_twice_a_second_and_only_during_the_
     assert told == [0.25] * 4
 
 
-def test_a_run_can_be_cancelled_inside_its_first_step(monkeypatch):
+@pytest.mark.parametrize(
+    ("fields", "duration", "equation"),
+    [([1], 100, None), ([1, 0.5], 20 * qa.us, "polaron")],
+    ids=["eigenframes", "rejected steps of a rate equation"],
+)
+def test_a_run_can_be_cancelled_inside_its_first_step(monkeypatch, fields, duration, equation):
     def stop(fraction):
         raise TimeoutError(fraction)
 
     monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=itertools.count().__next__))
+    model = qa.ising(fields, {}, qa.schedules.advantage())
     with pytest.raises(TimeoutError, match=r"^0\.0$"):
-        qa.master_equation(qa.ising([1], {}, qa.schedules.advantage()), qa.forward(100), qa.Ohmic(), progress=stop)
-
-
-def test_a_rate_equation_can_be_cancelled_while_its_first_steps_are_rejected(monkeypatch):
-    def stop(fraction):
-        raise TimeoutError(fraction)
-
-    monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=itertools.count().__next__))
-    model = qa.ising([1, 0.5], {}, qa.schedules.advantage())
-    with pytest.raises(TimeoutError, match=r"^0\.0$"):
-        qa.master_equation(model, qa.forward(20 * qa.us), qa.Ohmic(), equation="polaron", progress=stop)
+        qa.master_equation(model, qa.forward(duration), qa.Ohmic(), equation=equation, progress=stop)
 
 
 def test_svmc_tells_its_progress_within_a_batch():
